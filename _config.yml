@@ -1,0 +1,38 @@
+title: Learning to Gate a City
+author: the irlmfd developers
+copyright: "2026"
+only_build_toc_files: false
+exclude_patterns:
+  [_build, build, dist, .*, "*.egg-info", "**.ipynb_checkpoints", "*.md", benchmarks, booktools, irlmfd, tests]
+
+# booktools/site.py runs every notebook afresh at every build, several at a time.
+execute:
+  execute_notebooks: "off"
+
+bibtex_bibfiles: [book/references.bib]
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - sphinx_exercise
+    - sphinx_proof
+  local_extensions:
+    booktools.site: .
+  recursive_update: true
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: description
+    autodoc_typehints_description_target: documented_params
+    bibtex_reference_style: author_year
+    myst_heading_anchors: 3
+    napoleon_use_ivar: true
+    nb_merge_streams: true
+    html_context:
+      default_mode: auto
+    html_theme_options:
+      navbar_persistent: [] # a second header would leave the menu button dead on a phone

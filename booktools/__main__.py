@@ -1,0 +1,35 @@
+"""Commands for the book's authors and for teachers: ``python -m booktools --help``."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from nbclient.exceptions import CellExecutionError
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m booktools")
+    commands = parser.add_subparsers(dest="command", required=True)
+    chapter = commands.add_parser("chapter", help="run a draft or a notebook and store it in book/")
+    chapter.add_argument("draft", type=Path, help="a MyST notebook (.md) or an .ipynb")
+    preview = commands.add_parser("preview", help="build one page and take screenshots")
+    preview.add_argument("page", type=Path, help="its name, such as 01-mfd")
+    preview.add_argument("--dark", action="store_true", help="in the dark theme")
+    preview.add_argument("--phone", action="store_true", help="at phone width")
+    arguments = parser.parse_args()
+
+    if arguments.command == "chapter":
+        from booktools.chapter import make_chapter
+
+        try:
+            sys.exit(0 if make_chapter(arguments.draft) else 1)
+        except CellExecutionError as error:
+            sys.exit(str(error))
+    elif arguments.command == "preview":
+        from booktools.preview import preview
+
+        preview(arguments.page.stem, arguments.dark, arguments.phone)
+
+
+if __name__ == "__main__":
+    main()
