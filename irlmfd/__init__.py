@@ -1,0 +1,37 @@
+"""Learn perimeter control of city traffic from data, by integral reinforcement learning.
+
+Times are in s, accumulations in veh, and flows in veh/s.
+"""
+
+from ._controllers.base import Controller
+from ._controllers.learner import Learner, Update
+from ._controllers.task import Task
+from ._experiments.disturbances import Incident, Sensors
+from ._experiments.loop import simulate, train
+from ._experiments.plant import Plant
+from ._experiments.registry import make_controller
+from ._experiments.run import Run
+from ._experiments.scenario import Scenario
+from ._experiments.scenario_file import load_scenario
+from ._model import MFD, City, Demand, Network, Snapshot
+
+__all__ = [
+    "MFD",
+    "City",
+    "Controller",
+    "Demand",
+    "Incident",
+    "Learner",
+    "Network",
+    "Plant",
+    "Run",
+    "Scenario",
+    "Sensors",
+    "Snapshot",
+    "Task",
+    "Update",
+    "load_scenario",
+    "make_controller",
+    "simulate",
+    "train",
+]

@@ -1,0 +1,68 @@
+"""Argument checks whose messages name the field, the value and the remedy."""
+
+import math
+import reprlib
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def number(
+    field: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> float:
+    """Return `value` as a finite float in [low, high], or in (low, high] if `above`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < float(value) < 1e300:
+        raise ValueError(f"{field} is {reprlib.repr(value)}; give a finite number")
+    result = float(value)
+    if result < low or (above and result == low):
+        raise ValueError(
+            f"{field} is {result:g}; give {'more than' if above else 'at least'} {low:g}"
+        )
+    if result > high:
+        raise ValueError(f"{field} is {result:g}; give at most {high:g}")
+    return result
+
+
+def positive(field: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    return number(field, value, 0, above=True)
+
+
+def count(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """Return `value` as a whole number in [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError(f"{field} is {reprlib.repr(value)}; give a whole number")
+    number(field, value, low, high)
+    return int(value)
+
+
+def vector(
+    field: str,
+    value: Any,
+    size: int | None = None,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    above: bool = False,
+) -> Array:
+    """Return `value` as a read-only vector. Where `size` is known, one number fills it."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple | range):
+        value = [value] * (1 if size is None else size)
+    if size is not None and len(value) != size:
+        raise ValueError(f"{field} has {len(value)} values; give {size}")
+    return read_only([number(field, item, low, high, above=above) for item in value])
+
+
+def read_only(values: Any) -> Array:
+    """Return a float copy that cannot be changed, and so is safe to share."""
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array

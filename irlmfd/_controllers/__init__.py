@@ -1,0 +1,1 @@
+"""Controllers: baselines, model-based rivals and the traffic learners."""

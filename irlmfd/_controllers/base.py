@@ -1,0 +1,88 @@
+"""The interface that every controller shares."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+from .task import Task
+
+
+class Controller:
+    """Turns measurements into gate ratios. To write your own, subclass it and define `decide`.
+
+    Attributes:
+        task: What the controller was told about the city.
+        frozen: Whether `freeze` has been called.
+    """
+
+    # The attributes that change after construction, which a saved controller must hold. Each
+    # subclass lists its own; the names are part of the file format.
+    _saved: ClassVar[tuple[str, ...]] = ("frozen", "_time", "_tick", "_estimate", "_gates")
+    _recipe: tuple[str, dict[str, Any]] | None = None  # the name and arguments that made it
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.frozen = False
+        self._jam = task.jam[task.network.origin]
+        self._surely_plausible = 2 * float(task.jam.min())
+        Controller.reset(self)
+
+    def reset(self) -> None:
+        """Start a new day. What was learned is kept."""
+        task = self.task
+        self._time, self._tick = -math.inf, -math.inf
+        self._estimate = np.zeros(len(self._jam)) if task.n_star is None else task.n_star.copy()
+        self._gates = task.saturation.rest.copy()
+
+    def freeze(self) -> None:
+        """Stop learning and exploring."""
+        self.frozen = True
+
+    def step(self, t: float, n: ArrayLike) -> Array:
+        """Take a measurement, and return the gate ratios to hold from now on.
+
+        Call it as often as measurements come. The gates move at the first call in each control
+        interval, or when `t` is repeated. A clock that goes back starts a new day.
+
+        Args:
+            t: Seconds since the day began.
+            n: Accumulations in veh, shape (states,). NaN marks a missing reading; so does any
+                value that no region could hold, below -jam/10 or above twice jam.
+
+        Returns:
+            Gate ratios, shape (gates,).
+        """
+        reading = np.array(n, dtype=float)
+        if reading.shape != self._jam.shape:
+            raise ValueError(
+                f"n has shape {reading.shape}; give {self._jam.shape}, in the order "
+                + ", ".join(self.task.network.states)
+            )
+        if not math.isfinite(t):
+            raise ValueError(f"t is {t}; give the seconds since the day began")
+        if t < self._time:
+            self.reset()
+        values = reading.tolist()  # for a few numbers, plain Python is the quicker test
+        complete = min(values) >= 0 and sum(values) <= self._surely_plausible
+        if not complete:
+            reading[(reading < -0.1 * self._jam) | (reading > 2 * self._jam)] = np.nan
+            complete = not np.isnan(reading).any()
+        self._observe(t, reading, complete)
+        tick = (t + 1e-6) // self.task.control_interval
+        if tick > self._tick or t == self._time:
+            self._gates = np.asarray(self.decide(t, self._estimate), dtype=float)
+        self._time, self._tick = t, tick
+        return self._gates.copy()
+
+    def _observe(self, t: float, reading: Array, complete: bool) -> None:
+        """Take in a reading. Where it is NaN, the last good value stands."""
+        self._estimate = (
+            reading if complete else np.where(np.isnan(reading), self._estimate, reading)
+        )
+
+    def decide(self, t: float, n: Array) -> Array:
+        """Return the gate ratios for the next control interval, given accumulations free of NaN."""
+        raise NotImplementedError(f"{type(self).__name__} must define decide(t, n)")

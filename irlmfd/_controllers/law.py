@@ -1,0 +1,43 @@
+"""The actor: a linear function of the accumulations, through tanh."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+from .task import Task
+
+
+class TanhLaw:
+    """u = c - v tanh(gain @ n + bias(t)). A law never changes; learning makes a new one.
+
+    Args:
+        task: Gives the gates' middle c and half-range v, and the length of the day.
+        gain: In 1/veh, shape (gates, states).
+        bias: Shape (knots, gates): values at evenly spaced times from the start of the day to its
+            end, joined by lines. One row is a constant.
+    """
+
+    def __init__(self, task: Task, gain: ArrayLike, bias: ArrayLike) -> None:
+        self.gain, self.bias = np.array(gain, dtype=float), np.array(bias, dtype=float, ndmin=2)
+        self._middle = task.saturation.middle
+        self._swing = self._middle - task.saturation.control(np.inf)
+        self._columns = self.gain.T.copy()
+        self._last = len(self.bias) - 1
+        self._knots_per_second = self._last / task.duration
+        self._levels, self._rises = list(self.bias), [*np.diff(self.bias, axis=0), 0.0]
+
+    @classmethod
+    def from_linear(cls, task: Task, gain: Array, shift: Array | float = 0.0) -> "TanhLaw":
+        """The law that near the set point agrees with u = u* - gain @ (n - n*) - shift."""
+        n_star, saturation = task.set_point()[0], task.saturation
+        stretch = np.cosh(saturation.offset) ** 2 / saturation.half_range
+        bias = stretch * (shift - gain @ n_star) - saturation.offset
+        return cls(task, stretch[:, None] * gain, bias)
+
+    def __call__(self, t: float, n: Array) -> Array:
+        """The gates at time `t` (s) for accumulations `n` of shape (..., states)."""
+        bias = self._levels[0]
+        if self._last:
+            place = min(max(t * self._knots_per_second, 0.0), self._last)
+            bias = self._levels[int(place)] + place % 1 * self._rises[int(place)]
+        return self._middle - self._swing * np.tanh(n.dot(self._columns) + bias)

@@ -1,0 +1,1 @@
+"""Scenarios, the simulation loop, and what is measured and stored."""

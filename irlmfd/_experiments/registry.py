@@ -1,0 +1,74 @@
+"""Controllers by name."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from .._checks import count
+from .._controllers.base import Controller
+from .._controllers.fixed import Fixed
+from .._controllers.lqr import LQR
+from .._controllers.task import Task
+from .._model import City
+from .scenario import Scenario
+
+# A maker takes the task first. It is handed a `model` only if its signature asks for one.
+MAKERS: dict[str, Callable[..., Controller]] = {
+    "fixed": Fixed,
+    "lqr": LQR,
+}
+
+
+def make_controller(
+    name: str,
+    scenario: Scenario | Task,
+    seed: int = 0,
+    *,
+    start: Controller | None = None,
+    **options: Any,
+) -> Controller:
+    """Build a controller by name.
+
+    Args:
+        name: ``fixed``, ``bang-bang``, ``pi``, ``lqr``, ``mpc``, ``ndp``, ``irl-paper``, ``irl``
+            or ``irl-dyna``.
+        scenario: A model-free controller is handed only its `task`, which may stand in for it.
+        seed: Draws a learner's exploration.
+        start: Replaces a learner's starting law.
+        options: The controller's own. The model-based ones, ``lqr``, ``mpc`` and ``ndp``, take
+            `model`: a `City` or a `Scenario` to believe in place of the true one.
+    """
+    if not isinstance(name, str) or name not in MAKERS:
+        raise ValueError(f"controller is {name!r}; choose from {', '.join(MAKERS)}")
+    if not isinstance(scenario, Scenario | Task):
+        raise ValueError(f"scenario is {scenario!r}; give what load_scenario returns")
+    task = scenario if isinstance(scenario, Task) else scenario.task
+    signature = inspect.signature(MAKERS[name])
+    accepted = list(signature.parameters)[1:]
+    seed = count("seed", seed)
+    if "seed" in accepted:
+        options["seed"] = seed
+    if start is not None:
+        options["start"] = start
+    if "model" in accepted:
+        options["model"] = _model(name, options.get("model") or scenario, task)
+    for option in options:
+        if option not in accepted:
+            raise ValueError(
+                f"{name} has no option {option!r}; it takes {', '.join(accepted) or 'none'}"
+            )
+    controller = MAKERS[name](task, **options)
+    defaults = {key: signature.parameters[key].default for key in accepted if key != "start"}
+    controller._recipe = name, {key: options.get(key, value) for key, value in defaults.items()}
+    return controller
+
+
+def _model(name: str, source: Any, task: Task) -> City:
+    model = source.city if isinstance(source, Scenario) else source
+    if not isinstance(model, City):
+        raise ValueError(f"{name} needs a model; give a Scenario or a City as `model`")
+    if model.network.states != task.network.states:
+        raise ValueError(
+            f"model has the states {model.network.states}; give one with {task.network.states}"
+        )
+    return model
