@@ -16,6 +16,8 @@ def main():
     preview.add_argument("page", type=Path, help="its name, such as 01-mfd")
     preview.add_argument("--dark", action="store_true", help="in the dark theme")
     preview.add_argument("--phone", action="store_true", help="at phone width")
+    sheets = commands.add_parser("worksheets", help="make worksheets and an nbgrader course")
+    sheets.add_argument("folder", type=Path, nargs="?", default="worksheets", help="a new folder")
     arguments = parser.parse_args()
 
     if arguments.command == "chapter":
@@ -29,6 +31,13 @@ def main():
         from booktools.preview import preview
 
         preview(arguments.page.stem, arguments.dark, arguments.phone)
+    else:
+        from booktools.worksheets import make_worksheets
+
+        try:
+            make_worksheets(arguments.folder)
+        except ValueError as error:
+            sys.exit(str(error))
 
 
 if __name__ == "__main__":

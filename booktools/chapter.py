@@ -5,6 +5,7 @@ import io
 import os
 import subprocess
 import sys
+import tempfile
 import time
 
 import jupytext
@@ -31,6 +32,8 @@ def make_chapter(draft):
     notebook.metadata, notebook.nbformat_minor = nbformat.from_dict(METADATA), 5
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
+        if "hide-input" in cell.metadata.get("tags", []):
+            cell.metadata["jupyter"] = {"source_hidden": True}  # folded in JupyterLab too
     exercises = read_exercises(notebook)
 
     # Until it has run, the notebook stays out of book/, where it would break the build.
@@ -89,6 +92,10 @@ def _verify_exercises(exercises, setup):
     os.environ["MPLBACKEND"] = "agg"
     for exercise in exercises:
         started = time.process_time()
-        with contextlib.chdir(BOOK), contextlib.redirect_stdout(io.StringIO()):
+        with (
+            tempfile.TemporaryDirectory() as elsewhere,  # a worksheet cannot see the book's files
+            contextlib.chdir(elsewhere),
+            contextlib.redirect_stdout(io.StringIO()),
+        ):
             verify(exercise, setup)
         print(f"{exercise.label}: verified in {time.process_time() - started:.1f} s")

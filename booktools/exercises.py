@@ -14,13 +14,18 @@ class Exercise:
     """One exercise. ``cells`` are the code cells between its statement and its solution."""
 
     label: str
-    title: str
+    name: str
     kind: str
     difficulty: int
     statement: str
     hint: str = ""
     cells: list[str] = field(default_factory=list)
     solution: str = ""
+
+    @property
+    def title(self):
+        """The name, the stars and the kind."""
+        return f"{self.name} {'★' * self.difficulty} {self.kind}"
 
     @property
     def listings(self):
@@ -46,7 +51,7 @@ def read_exercises(notebook):
             current.cells.append(cell.source)
         for block in fences(cell.source) if cell.cell_type == "markdown" else []:
             directive, _, argument = block.info.partition(" ")
-            options, body = _split_options(block.content)
+            options, body = split_options(block.content)
             if directive == "{exercise}":
                 _require(not current, current, "has no {solution} before the next exercise")
                 current = _begin(argument, options, body)
@@ -65,7 +70,8 @@ def read_exercises(notebook):
     return exercises
 
 
-def _split_options(content):
+def split_options(content):
+    """The options of a directive, and its body."""
     head = re.match(r"(:[\w-]+:.*\n)*", content)[0]
     return dict(re.findall(r":([\w-]+): *(.*)", head)), content[len(head) :].strip()
 
@@ -77,7 +83,7 @@ def _begin(title, options, statement):
             f"exercise {title!r} needs a :label: and a title like 'Name ★★ code', with one to "
             f"three stars and a kind from {KINDS}"
         )
-    return Exercise(options["label"], title, parts["kind"], len(parts["stars"]), statement)
+    return Exercise(options["label"], parts["name"], parts["kind"], len(parts["stars"]), statement)
 
 
 def _validate(exercise):
@@ -115,9 +121,10 @@ def verify(exercise, setup):
     """
     from irlmfd.display._checks import UnexplainedMismatch
 
+    namespace = {"__name__": "__main__"}
+
     def run(*sources):
-        namespace = {"__name__": "__main__"}
-        for source in [*setup, *sources]:
+        for source in sources:
             exec(compile(source, f"<{exercise.label}>", "exec"), namespace)
 
     def failure(*sources):
@@ -127,13 +134,14 @@ def verify(exercise, setup):
             return error
         return None
 
+    run(*setup)
     if exercise.kind != "code":
         run(*exercise.listings)
         return
     blank, check = exercise.cells[0], strict(exercise.cells[1])
     answer, wrong = exercise.listings
-    run(blank, answer, check)
     _require(isinstance(failure(blank, check), NotImplementedError), exercise, "the blank passes")
+    run(answer, check)
     slip = failure(blank, wrong, check)
     _require(isinstance(slip, AssertionError), exercise, "the wrong answer passes the check")
     _require(

@@ -36,7 +36,7 @@ def _configure(app, config):
     config.html_theme_options.update(launch_options(*repository()))
     # Jupyter Book always loads Thebe. We do not use it, and its script raises on every page.
     for listener in list(app.events.listeners["env-before-read-docs"]):
-        if getattr(listener.handler, "__module__", "") == "sphinx_thebe":
+        if getattr(listener.handler, "__name__", "") == "init_thebe_core":
             app.disconnect(listener.id)
 
 
