@@ -1,0 +1,46 @@
+name: Test and publish
+
+on:
+  push:
+  pull_request:
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest # comes with Google Chrome, which the browser tests find
+    timeout-minutes: 60
+    env:
+      IRLMFD_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
+      IRLMFD_BRANCH: ${{ github.event.repository.default_branch }}
+      IRLMFD_REQUIRE_BROWSER: "1"
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+      - run: sudo apt-get update && sudo apt-get install --yes libgl1 # for SUMO
+      - run: make sumo
+      - run: make --keep-going lint book test
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: _build/html
+
+  # Needs Settings > Pages > Source set to "GitHub Actions".
+  publish:
+    needs: test
+    if: github.event_name != 'pull_request' && github.ref_name == github.event.repository.default_branch
+    runs-on: ubuntu-latest
+    concurrency: pages
+    permissions:
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deploy.outputs.page_url }}
+    steps:
+      - id: deploy
+        uses: actions/deploy-pages@v4
