@@ -26,9 +26,12 @@ sphinx:
   recursive_update: true
   config:
     autodoc_member_order: bysource
+    autodoc_mock_imports: [libsumo, sumo, sumolib]
     autodoc_typehints: description
     autodoc_typehints_description_target: documented_params
     bibtex_reference_style: author_year
+    default_role: literal
+    html_show_search_summary: false # summaries are fetched, which fails for a site on disk
     myst_heading_anchors: 3
     napoleon_use_ivar: true
     nb_merge_streams: true
