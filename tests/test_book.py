@@ -1,0 +1,95 @@
+"""What every chapter promises: exercises that work, an explorer, checked claims, no images."""
+
+import re
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+import yaml
+
+from booktools import BOOK, ROOT, notebooks
+from booktools.chapter import is_checked
+from booktools.exercises import read_exercises, setup_cells, verify
+from booktools.worksheets import plain_writer, worksheet
+
+CHAPTERS = {path.stem: nbformat.read(path, 4) for path in notebooks()}
+EXERCISES = {name: read_exercises(chapter) for name, chapter in CHAPTERS.items()}
+# The welcome and the replication report set no work.
+TEACHING = [name for name in CHAPTERS if name[:2].isdigit() and name[:2] not in ("00", "15")]
+
+
+@pytest.fixture
+def elsewhere(tmp_path, monkeypatch):
+    """Work away from the book's files, as a student with a worksheet does."""
+    monkeypatch.chdir(tmp_path)
+    with plt.rc_context():
+        yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return plain_writer(CHAPTERS.values())
+
+
+def code(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def test_the_contents_list_every_page():
+    toc = yaml.safe_load((ROOT / "_toc.yml").read_text())
+    listed = {toc["root"]} | {page["file"] for part in toc["parts"] for page in part["chapters"]}
+    assert listed == {f"book/{page.stem}" for page in [*notebooks(), *BOOK.glob("*.md")]}
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_only_checked_text_is_stored(name):
+    stored = nbformat.writes(CHAPTERS[name])
+    assert not re.search(r'"image/|data:image|"attachments"|widget-(view|state)', stored)
+    for cell in code(CHAPTERS[name]):
+        assert bool(cell.outputs) == is_checked(cell), cell.source
+
+
+@pytest.mark.parametrize("name", TEACHING)
+def test_a_teaching_chapter_is_complete(name):
+    cells = code(CHAPTERS[name])
+    assert len(EXERCISES[name]) >= 3
+    assert any(exercise.kind == "code" for exercise in EXERCISES[name])
+    assert any("@explore(" in cell.source for cell in cells)
+    assert any("assert" in cell.source and "with check" not in cell.source for cell in cells)
+    assert any(map(is_checked, cells))
+
+
+def test_there_are_forty_exercises_of_mixed_kind_and_difficulty():
+    exercises = [exercise for chapter in EXERCISES.values() for exercise in chapter]
+    assert len({exercise.label for exercise in exercises}) == len(exercises) >= 40
+    assert {exercise.kind for exercise in exercises} >= {"derive", "code", "break it"}
+    assert {exercise.difficulty for exercise in exercises} == {1, 2, 3}
+
+
+@pytest.mark.parametrize(
+    ("name", "exercise"),
+    [
+        pytest.param(name, exercise, id=exercise.label)
+        for name in CHAPTERS
+        for exercise in EXERCISES[name]
+        if exercise.listings
+    ],
+)
+def test_the_solution_passes_and_the_blank_and_the_slip_fail(name, exercise, elsewhere):
+    verify(exercise, setup_cells(CHAPTERS[name]))
+
+
+@pytest.mark.parametrize("name", [name for name in CHAPTERS if EXERCISES[name]])
+def test_the_worksheet_is_plain_has_no_solutions_and_runs(name, plain, elsewhere, capsys):
+    sheet = worksheet(CHAPTERS[name], plain)
+    text = "\n".join(cell.source for cell in sheet.cells)
+    assert not re.search(r"```\{|:::|\{[a-z:]+\}`|@explore|ipywidgets|\.ipynb\)", text)
+    for exercise in EXERCISES[name]:
+        assert plain(exercise.solution) not in text
+        assert not any(listing.strip() in text for listing in exercise.listings)
+    namespace = {"__name__": "__main__"}
+    for cell in code(sheet):
+        exec(cell.source, namespace)
+    coding = sum(exercise.kind == "code" for exercise in EXERCISES[name])
+    assert capsys.readouterr().out.count("Not attempted yet") == coding

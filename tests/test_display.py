@@ -1,0 +1,92 @@
+"""Figures, tables and exercise checks."""
+
+import doctest
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from irlmfd.display import _checks, _tables, check, expect, plot_learning_curves, show, table
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("module", [_checks, _tables])
+def test_docstring_examples(module):
+    result = doctest.testmod(module)
+    assert result.attempted and not result.failed
+
+
+def test_show_gives_alt_text_and_caption_and_closes_the_figure(monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda data, raw: shown.append(data))
+    show(plt.figure(), 'a "peak"', "Flow $G(n)$ for n < 5")
+    markup = shown[0]["text/html"]
+    assert 'alt="a &quot;peak&quot;"' in markup
+    assert r"\(G(n)\)" in markup and "n &lt; 5" in markup
+    assert not plt.get_fignums()
+
+
+def test_show_needs_alt_text():
+    with pytest.raises(ValueError, match="alt"):
+        show(plt.figure(), " ")
+
+
+def test_table_formats_floats_only_and_escapes_names():
+    result = table(["name", "days", "cost"], [["<b>", np.int64(1200), np.float32(1.26)]], ".1f")
+    assert repr(result).splitlines()[-1].split() == ["<b>", "1200", "1.3"]
+    assert "<b>" not in result._repr_html_() and "&lt;b&gt;" in result._repr_html_()
+
+
+def test_table_names_a_ragged_row():
+    with pytest.raises(ValueError, match="row 1 has 1 entries"):
+        table(["a", "b"], [[1, 2], [3]])
+
+
+def test_learning_curve_is_the_median_and_the_band_holds_every_seed():
+    ax = plot_learning_curves({"irl": [[9, 1], [2, 2], [3, 0]]}, "cost", guides={"best": 1}).axes[0]
+    assert ax.lines[0].get_xydata().tolist() == [[1, 3], [2, 1]]
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {0, 2, 9}
+    assert [text.get_text() for text in ax.get_legend().texts] == ["irl", "best"]
+
+
+@pytest.mark.parametrize(
+    ("actual", "advice"),
+    [
+        ([[-1, -2], [-3, -4]], "sign"),
+        ([[3600, 7200], [10800, 14400]], "hours for seconds"),
+        ([[1, 3], [2, 4]], "transposed"),
+        ([1, 2], r"shape \(2,\), but should have shape \(2, 2\)"),
+        (None, "return statement"),
+        ("four", "should be a number"),
+        ([[1, 2], [3, np.nan]], "division by zero"),
+        ([[0, 0], [0, 0]], "Nothing was added"),
+        ([[1, 2], [3, 4.1]], r"should be \[\[1, 2\], \[3, 4\]\]\.$"),
+    ],
+)
+def test_expect_names_the_slip(actual, advice):
+    with pytest.raises(AssertionError, match=advice):
+        expect(actual, [[1, 2], [3, 4]], slips={"Nothing was added.": np.zeros((2, 2))})
+
+
+@pytest.mark.parametrize(
+    ("error", "verdict"), [(NotImplementedError, "Not attempted"), (AssertionError, "Not yet")]
+)
+def test_check_prints_for_a_student_and_raises_for_a_grader(error, verdict, capsys):
+    with check():
+        raise error
+    assert verdict in capsys.readouterr().out
+    with pytest.raises(error), check(strict=True):
+        raise error
+
+
+def test_check_passes_a_right_answer_and_does_not_hide_a_crash(capsys):
+    with check():
+        expect(1.0001, 1)
+    assert "Correct" in capsys.readouterr().out
+    with pytest.raises(ZeroDivisionError), check():
+        expect(1 / 0, 1)

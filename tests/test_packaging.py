@@ -1,0 +1,123 @@
+"""The package as an outside user gets it, and the direction of its imports."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from importlib import metadata
+from importlib.util import resolve_name
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from booktools import ROOT
+from booktools.worksheets import build_wheel
+
+PACKAGE = ROOT / "irlmfd"
+LAYERS = {
+    "_model": 0,
+    "learning": 1,
+    "_controllers": 2,
+    "_experiments": 3,
+    "sumo": 3,
+    "gym": 3,
+    "display": 4,
+}
+
+USE = """
+import sys
+sys.modules.update(dict.fromkeys(sys.argv[1:]))  # these now fail to import
+import irlmfd
+from irlmfd.display import plot_run
+
+scenario = irlmfd.load_scenario("1-A")
+plot_run(irlmfd.simulate(scenario, irlmfd.make_controller("lqr", scenario))).savefig("run.png")
+print(irlmfd.__file__)
+"""
+
+
+def undeclared_modules(distribution):
+    """The modules installed here that installing ``distribution`` would not have brought."""
+    needed, waiting = set(), [distribution]
+    while waiting:
+        current = waiting.pop()
+        needed.add(canonicalize_name(current.name))
+        for requirement in map(Requirement, current.requires or []):
+            applies = not requirement.marker or requirement.marker.evaluate({"extra": ""})
+            if applies and canonicalize_name(requirement.name) not in needed:
+                waiting.append(metadata.distribution(requirement.name))
+    return [
+        module
+        for module, owners in metadata.packages_distributions().items()
+        if module not in sys.stdlib_module_names
+        and not needed & set(map(canonicalize_name, owners))
+    ]
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_install_works_outside_the_checkout_without_the_book_tools(route, tmp_path):
+    if route == "git" and not ((ROOT / ".git").exists() and shutil.which("git")):
+        pytest.skip("this copy is not a git checkout")
+    source = build_wheel(tmp_path) if route == "wheel" else f"git+{ROOT.as_uri()}"
+    target = tmp_path / "site"
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--no-deps"]
+    subprocess.run([*pip, "--no-build-isolation", "--target", target, source], check=True)
+
+    # -S skips the .pth file through which an editable install would reach the checkout.
+    blocked = undeclared_modules(metadata.Distribution.at(next(target.glob("*.dist-info"))))
+    assert {"sphinx", "IPython", "sympy"} <= set(blocked)
+    path = os.pathsep.join([str(target), sysconfig.get_path("purelib")])
+    result = subprocess.run(
+        [sys.executable, "-S", "-c", USE, *blocked],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": path, "MPLBACKEND": "agg"},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.startswith(str(target))
+    if route == "wheel":
+        assert files(PACKAGE) == files(target / "irlmfd")
+
+
+def files(folder):
+    paths = [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc"]
+    return {path.relative_to(folder) for path in paths if not path.name.startswith(".")}
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    script = "import sys, irlmfd; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "irlmfd" in loaded
+    assert not loaded & {"matplotlib", "sympy", "casadi", "ipywidgets", "gymnasium", "libsumo"}
+
+
+def imports(path):
+    """The full name of everything that a file imports, inside functions too."""
+    package = ".".join(path.relative_to(ROOT).parent.parts)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down_the_layers(layer):
+    paths = [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]
+    assert paths
+    forbidden = {f"irlmfd.{other}" for other in LAYERS if LAYERS[other] > LAYERS[layer]}
+    if layer != "display":
+        forbidden |= {"matplotlib", "ipywidgets", "IPython"}
+    if layer == "learning":
+        forbidden.add("irlmfd._model")  # it knows nothing of traffic
+    for path in paths:
+        for name in imports(path):
+            first, second = [*name.split("."), ""][:2]
+            assert not {first, f"{first}.{second}"} & forbidden, f"{path} imports {name}"
+            if first == "irlmfd" and layer != "display":  # the top level gathers several layers
+                assert second in LAYERS or second.startswith("_"), f"{path} imports {name}"
