@@ -9,6 +9,7 @@ from ._controllers.task import Task
 from ._experiments.disturbances import Incident, Sensors
 from ._experiments.loop import simulate, train
 from ._experiments.plant import Plant
+from ._experiments.random_city import random_scenario
 from ._experiments.registry import make_controller
 from ._experiments.run import Run
 from ._experiments.scenario import Scenario
@@ -32,6 +33,7 @@ __all__ = [
     "Update",
     "load_scenario",
     "make_controller",
+    "random_scenario",
     "simulate",
     "train",
 ]

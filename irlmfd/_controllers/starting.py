@@ -1,0 +1,36 @@
+"""The law that a learner follows before it has learned anything. It uses the task alone."""
+
+import numpy as np
+
+from .._model import MFD, City, Demand
+from .._model.mfd import HOUR
+from .law import TanhLaw
+from .lqr import held_gain
+from .task import Task
+
+TRIP = 240.0  # s: a guess at the trip time in an empty region
+
+
+def guessed_city(task: Task) -> City:
+    """A rough prior: every MFD is a parabola that ends at the region's jam."""
+    mfds = [MFD([HOUR / TRIP, -HOUR / TRIP / jam], jam) for jam in task.jam]
+    return City(task.network, mfds, Demand([0], np.zeros((1, len(task.network.states)))))
+
+
+def starting_law(task: Task) -> TanhLaw:
+    """A cautious feedback law.
+
+    For a set point it is the LQR of the guessed city, slowed down so that it stays calm when the
+    gates are much stronger than guessed. For total time each gate shuts as the region behind it
+    grows fuller than the region before it.
+    """
+    if task.has_set_point:
+        n_star, u_star, _ = task.set_point()
+        hold = 2 * max(task.control_interval, task.sample_interval, TRIP / 4)
+        return TanhLaw.from_linear(
+            task, held_gain(task, *guessed_city(task).linearize(n_star, u_star), hold)
+        )
+    network = task.network
+    fill = network.membership / task.jam[:, None]
+    receiver, sender = fill[network.origin[network.sink]], fill[network.origin[network.source]]
+    return TanhLaw(task, 10 * (2 * receiver - sender), np.full(len(network.gates), -10 / 3))
