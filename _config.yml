@@ -30,7 +30,7 @@ sphinx:
     autodoc_typehints: description
     autodoc_typehints_description_target: documented_params
     bibtex_reference_style: author_year
-    default_role: literal
+    default_role: py:obj
     html_show_search_summary: false # summaries are fetched, which fails for a site on disk
     myst_heading_anchors: 3
     napoleon_use_ivar: true

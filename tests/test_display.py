@@ -6,7 +6,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from irlmfd.display import _checks, _tables, check, expect, plot_learning_curves, show, table
+import irlmfd
+from irlmfd.display import (
+    _checks,
+    _tables,
+    check,
+    expect,
+    plot_learning_curves,
+    plot_run,
+    show,
+    table,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -45,6 +55,34 @@ def test_table_formats_floats_only_and_escapes_names():
 def test_table_names_a_ragged_row():
     with pytest.raises(ValueError, match="row 1 has 1 entries"):
         table(["a", "b"], [[1, 2], [3]])
+
+
+@pytest.fixture(scope="module")
+def runs():
+    scenario = irlmfd.load_scenario("1-C")
+    return {
+        name: irlmfd.simulate(scenario, irlmfd.make_controller(name, scenario))
+        for name in ("fixed", "lqr")
+    }
+
+
+def test_a_run_is_plotted_in_minutes_and_its_tts_curve_ends_at_its_tts(runs):
+    run = runs["fixed"]
+    totals, gates, tts = plot_run(run, ["accumulation", "gates", "tts"]).axes
+    assert np.allclose(totals.lines[1].get_xydata(), np.c_[run.t / 60, run.totals[:, 1]])
+    assert totals.lines[-1].get_ydata()[0] == run.scenario.target[0]
+    assert [text.get_text() for text in gates.get_legend().texts] == ["1→2", "2→1"]
+    assert tts.lines[0].get_ydata()[-1] * 3600 == pytest.approx(run.tts)
+
+
+def test_several_runs_are_told_apart_by_colour(runs):
+    figure = plot_run(runs)
+    (legend,) = figure.legends
+    assert [text.get_text() for text in legend.texts] == ["fixed", "lqr"]
+    first, second = (key.get_color() for key in legend.legend_handles)
+    assert [line.get_color() for line in figure.axes[1].lines] == [first, first, second, second]
+    with pytest.raises(ValueError, match="panels"):
+        plot_run(runs, ["speed"])
 
 
 def test_learning_curve_is_the_median_and_the_band_holds_every_seed():

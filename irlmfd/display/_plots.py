@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_trapezoid
 
+from irlmfd._experiments.run import Run
 from irlmfd.display._figures import COLOURS, GUIDE, STYLE
 
 _Y_LABELS = {
@@ -20,12 +20,11 @@ _Y_LABELS = {
     "gates": "gate ratio (–)",
     "tts": "total time spent (veh·h)",
 }
-_DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
-_MOST_IN_LEGEND = 6
+_DASHES = ("-", "--", "-.", (0, (1, 0.6)), (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
 
 
 def plot_run(
-    runs: Any,
+    runs: Run | Mapping[str, Run],
     panels: Sequence[str] = ("accumulation", "gates"),
     axes: Any = None,
 ) -> Figure:
@@ -64,16 +63,19 @@ def plot_run(
     return figure
 
 
-def _curves(run: Any, panel: str) -> tuple[np.ndarray, list[str]]:
+def _curves(run: Run, panel: str) -> tuple[np.ndarray, list[str]]:
     """A panel's values, shape (instants, curves), and the name of each curve."""
     if panel == "accumulation":
         return run.totals, [f"region {i + 1}" for i in range(run.totals.shape[1])]
     if panel == "gates":
-        return np.vstack([run.u, run.u[-1]]), [f"gate {k + 1}" for k in range(run.u.shape[1])]
-    return cumulative_trapezoid(run.totals.sum(axis=1), run.t, initial=0)[:, None] / 3600, [""]
+        names = [gate.replace("->", "→") for gate in run.scenario.network.gates]
+        return np.vstack([run.u, run.u[-1]]), names
+    vehicles = run.n.sum(axis=1) + run.waiting
+    hours = np.cumsum(np.diff(run.t) * (vehicles[1:] + vehicles[:-1]) / 2) / 3600
+    return np.append(0, hours)[:, None], [""]
 
 
-def _draw_panel(ax: Axes, panel: str, runs: list[Any]) -> None:
+def _draw_panel(ax: Axes, panel: str, runs: list[Run]) -> None:
     keys = {}
     for run, run_colour in zip(runs, cycle(COLOURS)):
         values, names = _curves(run, panel)
@@ -86,10 +88,15 @@ def _draw_panel(ax: Axes, panel: str, runs: list[Any]) -> None:
                 drawstyle="steps-post" if panel == "gates" else "default",
             )
             keys[name] = Line2D([], [], color="0.25" if len(runs) > 1 else colour, ls=dashes)
+    if panel == "accumulation":
+        targets = [run.scenario.target for run in runs if run.scenario.target is not None]
+        for level in {level for target in targets for level in target}:
+            keys["set point"] = ax.axhline(level, zorder=1.9, **GUIDE)
     ax.set(xlabel="time (min)", ylabel=_Y_LABELS[panel])
     if panel == "gates":
         ax.set_ylim(-0.03, 1.03)
-    if panel != "tts" and 0 < len(keys) <= _MOST_IN_LEGEND + 1:
+    # With more curves than there are ways to draw them, a legend would mislead.
+    if panel != "tts" and 0 < len(keys) <= len(_DASHES) + 1:
         ax.legend(keys.values(), keys, ncols=1 + (len(keys) > 4))
 
 
@@ -131,7 +138,7 @@ def plot_learning_curves(
             low, high = np.percentile(values, band, axis=0)
             ax.fill_between(days, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
         for (label, level), dashes in zip((guides or {}).items(), cycle((":", "--", "-."))):
-            ax.axhline(level, label=label, **GUIDE).set_linestyle(dashes)
+            ax.axhline(level, label=label, **GUIDE).set(linestyle=dashes)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         ax.set(xlabel=xlabel, ylabel=ylabel)
         ax.legend()
