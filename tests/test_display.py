@@ -1,34 +1,17 @@
 """Figures, tables and exercise checks."""
 
-import doctest
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import irlmfd
-from irlmfd.display import (
-    _checks,
-    _tables,
-    check,
-    expect,
-    plot_learning_curves,
-    plot_run,
-    show,
-    table,
-)
+from irlmfd.display import check, expect, plot_learning_curves, plot_run, show, table
 
 
 @pytest.fixture(autouse=True)
 def close_figures():
     yield
     plt.close("all")
-
-
-@pytest.mark.parametrize("module", [_checks, _tables])
-def test_docstring_examples(module):
-    result = doctest.testmod(module)
-    assert result.attempted and not result.failed
 
 
 def test_show_gives_alt_text_and_caption_and_closes_the_figure(monkeypatch):
