@@ -15,6 +15,7 @@ from ._experiments.run import Run
 from ._experiments.scenario import Scenario
 from ._experiments.scenario_file import load_scenario
 from ._model import MFD, City, Demand, Network, Snapshot
+from ._model.fit import MFDFit, fit_mfd
 
 __all__ = [
     "MFD",
@@ -23,6 +24,7 @@ __all__ = [
     "Demand",
     "Incident",
     "Learner",
+    "MFDFit",
     "Network",
     "Plant",
     "Run",
@@ -31,6 +33,7 @@ __all__ = [
     "Snapshot",
     "Task",
     "Update",
+    "fit_mfd",
     "load_scenario",
     "make_controller",
     "random_scenario",

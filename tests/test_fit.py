@@ -1,0 +1,103 @@
+"""Fitting an MFD to measurements."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from irlmfd import fit_mfd, load_scenario
+
+TRUE = load_scenario("1-A").mfds[0]
+
+
+def measure(top, seed, size=300, noise=0.08, curve=TRUE):
+    rng = np.random.default_rng(seed)
+    n = rng.uniform(0, top, size)
+    return n, curve(n) * rng.gamma(noise**-2, noise**2, size)
+
+
+def quietly(*arguments, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return fit_mfd(*arguments, **options)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [6, 10, 200])
+def test_exact_samples_give_the_curve_back(size):
+    n = np.linspace(0, 8000, size)
+    fit = fit_mfd(n, TRUE(n))
+    assert fit.mfd.coefficients == pytest.approx(TRUE.coefficients, rel=1e-6)
+    assert fit.mfd.jam == pytest.approx(9969, abs=1)
+    assert fit.congested and fit.r_squared == pytest.approx(1) and fit.rmse < 1e-6
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("jam", [None, 10_000])
+def test_noisy_samples_give_the_peak_and_the_scatter(jam):
+    for seed in range(10):
+        n, flow = measure(7000, seed)
+        fit = fit_mfd(n, flow, jam=jam)
+        assert fit.mfd.critical == pytest.approx(TRUE.critical, rel=0.04)
+        assert fit.mfd.capacity == pytest.approx(TRUE.capacity, rel=0.03)
+        assert fit.rmse == pytest.approx(np.std(flow - TRUE(n)), rel=0.05)
+        assert fit.r_squared == pytest.approx(1 - fit.rmse**2 / flow.var())
+
+
+@pytest.mark.parametrize("top", [500, 2000, 3400])
+@pytest.mark.parametrize("jam", [None, 10_000])
+def test_free_flow_alone_warns_and_still_gives_a_whole_curve(top, jam):
+    for seed in range(10):
+        n, flow = measure(top, seed)
+        with pytest.warns(UserWarning, match="never reaches the congested side"):
+            fit = fit_mfd(n, flow, jam=jam)
+        assert not fit.congested and "NOT seen" in str(fit)
+        assert fit.mfd(fit.mfd.jam) == pytest.approx(0, abs=1e-9)
+        assert fit.mfd(top / 2) == pytest.approx(TRUE(top / 2), rel=0.06)
+
+
+def test_a_plateau_or_a_few_dead_detectors_are_not_congestion():
+    for seed in range(20):
+        assert not quietly(*measure(6000, seed, curve=lambda n: np.minimum(n / 400, 5))).congested
+        n, flow = measure(2500, seed)
+        assert not quietly([*n, 6000, 6000], [*flow, 0, 0]).congested
+
+
+def test_a_long_flat_tail_gives_one_peak_where_a_free_cubic_has_two():
+    n, flow = measure(100, 0, curve=lambda n: n / 20 * np.exp(-n / 15) + n / (n + 5) / 10)
+    free = np.linalg.lstsq(n[:, None] ** [1, 2, 3], flow, rcond=None)[0]
+    assert free @ [1, 2 * 99, 3 * 99**2] > 0
+    mfd = fit_mfd(n, flow).mfd
+    assert (mfd.slope(np.linspace(mfd.critical, mfd.jam)) < 1e-9).all()
+    assert mfd.jam >= n.max()
+
+
+def test_missing_values_are_counted_aloud():
+    n, flow = measure(7000, 0)
+    clean = fit_mfd(n, flow)
+    with pytest.warns(UserWarning, match="2 of 302 samples"):
+        fit = fit_mfd([*n, None, 5], [*flow, 1, np.nan])
+    assert (fit.samples, fit.skipped, fit.rmse) == (300, 2, clean.rmse)
+
+
+N = np.linspace(0, 8000, 20)
+
+
+@pytest.mark.parametrize(
+    ("n", "flow", "options", "message"),
+    [
+        (N, TRUE(N)[1:], {}, "20 samples and flow 19"),
+        (N[:3], TRUE(N[:3]), {}, "3 different values"),
+        ([], [], {}, "0 different values"),
+        (N, 0 * N, {}, "flow is 0 throughout"),
+        (N, -TRUE(N), {}, r"flow\[1\] is -"),
+        ([np.inf, *N[1:]], TRUE(N), {}, r"accumulation\[0\] is inf"),
+        (N, 3600 * TRUE(N), {}, "give flow in veh/s"),
+        (N, (N / 4000) ** 6, {"jam": 8000}, "no MFD fits"),
+        (N, TRUE(N), {"jam": 5000}, "jam is 5000.*8000"),
+        (N.reshape(2, -1), TRUE(N), {}, r"shape \(2, 10\)"),
+        ("counts.csv", "flow", {}, "load_measurements"),
+    ],
+)
+def test_bad_samples_are_refused(n, flow, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit_mfd(n, flow, **options)
