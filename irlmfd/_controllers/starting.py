@@ -21,8 +21,8 @@ def starting_law(task: Task) -> TanhLaw:
     """A cautious feedback law.
 
     For a set point it is the LQR of the guessed city, slowed down so that it stays calm when the
-    gates are much stronger than guessed. For total time each gate shuts as the region behind it
-    grows fuller than the region before it.
+    gates are much stronger than guessed. For total time a gate is half shut when the region it
+    feeds is a quarter full, and tolerates more the fuller the region that it drains.
     """
     if task.has_set_point:
         n_star, u_star, _ = task.set_point()
@@ -33,4 +33,4 @@ def starting_law(task: Task) -> TanhLaw:
     network = task.network
     fill = network.membership / task.jam[:, None]
     receiver, sender = fill[network.origin[network.sink]], fill[network.origin[network.source]]
-    return TanhLaw(task, 10 * (2 * receiver - sender), np.full(len(network.gates), -10 / 3))
+    return TanhLaw(task, 20 * (receiver - 0.6 * sender), np.full(len(network.gates), -20 * 0.25))

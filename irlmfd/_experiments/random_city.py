@@ -3,9 +3,8 @@
 import numpy as np
 
 from .._checks import Array, count
-from .._controllers.fixed import Fixed
 from .._controllers.lqr import LQR
-from .._model import MFD, Demand, Network
+from .._model import MFD, City, Demand, Network, Snapshot
 from .._model.mfd import HOUR
 from .._model.network import MAX_REGIONS
 from .loop import simulate
@@ -56,20 +55,27 @@ def random_scenario(seed: int, regions: int = 2, kind: str = "set-point") -> Sce
 
 
 def _with_rush_hour(rng: np.random.Generator, calm: Scenario) -> Scenario:
-    """Send a morning peak to one region, and ease it until gates that shield the region cope."""
-    network = calm.network
+    """Send a morning peak to one region, about as heavy as constant gates can bear."""
+    network, end = calm.network, 7200
     centre = rng.integers(network.regions)
     inbound = (network.destination == centre) & (network.origin != centre)
-    peak = calm.demand(0) * rng.uniform(1, 1.3, len(inbound)) * np.where(inbound, 3, 1)
-    rush = Demand([0, 600, 2400, 4200], [0.6 * peak, peak, peak, 0.3 * peak])
-    scenario = calm.replace(target=None, demand=rush, initial=calm.task.n_star, duration=7200)
+    usual = calm.demand(0) * rng.uniform(0.85, 1.15, len(inbound))
+    usual *= np.where(network.destination == centre, 1, 0.5)  # the suburbs have room for a queue
+    times = np.cumsum([0, *rng.uniform([300, 900, 900], [1200, 1800, 1800])])
+    calm = calm.replace(target=None, initial=calm.task.n_star, duration=end)
     shield = np.where(inbound[network.source], network.u_min, network.u_max)
-    plans = [Fixed(scenario.task, gates=u) for u in np.linspace(shield, network.u_max, 5)]
-    for _ in range(40):
-        if not all(simulate(scenario, plan).gridlocked for plan in plans):
-            break
-        scenario = scenario.replace(demand=scenario.demand.scaled(0.93))
-    return scenario
+    plans = np.linspace(shield, network.u_max, 6)
+    # Every plan meets every size of peak, in one batch.
+    factors = np.where(inbound, np.geomspace(0.1, 20, 120)[:, None, None], 1.0)
+    shape = Demand(times, np.outer([0.6, 1, 1, 0.3], usual))
+    city = City(network, calm.mfds, shape)
+    n = np.broadcast_to(calm.initial, (len(factors), len(plans), len(usual)))
+    state, copes = Snapshot(n, 0 * n, 0.0), np.ones(n.shape[:2], dtype=bool)
+    for t in range(0, end, 60):
+        state = city.advance(state, plans, t, t + 60, factors)
+        copes &= (state.n @ network.membership.T < 0.7 * city.jam).all(axis=-1)
+    heaviest = np.flatnonzero(copes.any(axis=1)).max(initial=0)
+    return calm.replace(demand=shape.scaled(0.95 * factors[heaviest, 0]))
 
 
 def _draw_mfd(rng: np.random.Generator, jam: float) -> MFD:
