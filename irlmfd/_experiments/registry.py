@@ -6,6 +6,7 @@ from typing import Any
 
 from .._checks import count
 from .._controllers.base import Controller
+from .._controllers.dyna import Dyna
 from .._controllers.fixed import Fixed
 from .._controllers.lqr import LQR
 from .._controllers.task import Task
@@ -16,6 +17,7 @@ from .scenario import Scenario
 MAKERS: dict[str, Callable[..., Controller]] = {
     "fixed": Fixed,
     "lqr": LQR,
+    "irl-dyna": Dyna,
 }
 
 

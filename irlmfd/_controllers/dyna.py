@@ -1,0 +1,98 @@
+"""`irl-dyna`: learn from imagined days in a city fitted to the buffer."""
+
+import numpy as np
+
+from .._checks import Array, count, number
+from .actor import Actor
+from .base import Controller
+from .fitted_city import FittedCity, fit_city
+from .learner import Learner
+from .rehearsal import Rehearsal
+from .starting import starting_law
+from .task import Task
+
+FEWEST = 10  # transitions for a fit
+OLDEST = 10  # days
+JAMMED = 0.95  # of jam: beyond it vehicles may be waiting outside, unseen, so counts do not balance
+
+
+class Dyna(Learner):
+    """After each day, fits a city to the buffer and improves the actor on days imagined in it.
+
+    Args:
+        exploration: The largest probe on the first day, as a share of each gate's half-range.
+            It shrinks as days pass, to no less than a third of this.
+        caution: The largest surge of demand on an imagined day, as a share of the fitted demand.
+        iterations: About how many times the imagined days are run after each real one.
+        buffer_size: How many transitions to keep.
+    """
+
+    _saved = ("_since",)
+
+    def __init__(
+        self,
+        task: Task,
+        seed: int = 0,
+        start: Controller | None = None,
+        *,
+        exploration: float = 0.3,
+        caution: float = 0.25,
+        iterations: int = 25,
+        buffer_size: int = 2000,
+    ) -> None:
+        super().__init__(
+            task, seed, start, starting_law(task), exploration=exploration, buffer_size=buffer_size
+        )
+        self._caution = number("caution", caution, 0, 1)
+        self._iterations = count("iterations", iterations, 1)
+        self._actor = Actor(task)
+        self._since = 1  # the first day that still describes the city
+
+    def fitted_city(self) -> FittedCity:
+        """Fit the MFDs and the demand to the buffer, as is done after each day."""
+        data = self._usable(self._since)
+        if len(data.get("t", ())) < FEWEST:
+            raise ValueError(f"the buffer holds under {FEWEST} usable transitions; train for a day")
+        return fit_city(self.task, data)
+
+    def _usable(self, since: int) -> dict[str, Array]:
+        buffer, task = self.buffer, self.task
+        if not len(buffer):
+            return {}
+        totals = np.maximum(buffer["n"], buffer["n_next"]) @ task.network.membership.T
+        keep = (totals < JAMMED * task.jam).all(axis=1)
+        keep &= buffer["day"] >= max(since, buffer["day"][-1] - OLDEST + 1)
+        return {field: buffer[field][keep] for field in buffer.fields}
+
+    def _draw_probe(self) -> Array:
+        return super()._draw_probe() / min(max(self.days - self._since + 1, 1), 9) ** 0.5
+
+    def _pause(self) -> float:
+        return self.task.duration
+
+    def _learn(self) -> None:
+        data, today = self._usable(self._since), self._usable(self.days)
+        if len(data["t"]) < FEWEST:
+            self._note(False, "too few transitions short of jam", (0, 0, np.inf), np.nan)
+            return
+        city, reason = fit_city(self.task, data), "the imagined days improved"
+        if 3 * FEWEST <= len(today["t"]) < len(data["t"]):
+            alone = fit_city(self.task, today)
+            if city.noise > 2 * alone.noise:
+                city, data, self._since = alone, today, self.days
+                reason = "the city has changed, so earlier days were set aside"
+
+        firsts = np.unique(data["day"], return_index=True)[1]
+        firsts = firsts[data["t"][firsts] <= data["t"][firsts].min() + 3 * self.interval]
+        rehearsal = Rehearsal(city, data["n"][firsts], self._caution, self._rng)
+        present = self._actor.imitate(self.start, self._law, self.buffer)
+        # A law deep in saturation has no gradient, so a softer one may be the better beginning.
+        fresh = self._actor.weights(starting_law(self.task))
+        beginning = min([present, fresh, fresh / 4], key=rehearsal.cost)
+        weights = rehearsal.improve(beginning, self._iterations)
+        accepted = rehearsal.cost(weights) < rehearsal.cost(present)
+        if accepted:
+            self._adopt(self._actor.law(weights))
+        else:
+            reason = "no better law was found for the imagined days"
+        self._note(accepted, reason, city.richness, city.error)
