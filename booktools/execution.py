@@ -22,13 +22,18 @@ class Cost(NamedTuple):
     cell_cpu_s: dict[int, float]
 
 
+def search_path():
+    """PATH with this environment's commands first, whether or not it was activated."""
+    return f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
+
+
 def kernel_environment(explore):
-    """Variables for a kernel: the form explorers take, one BLAS thread, our own commands first."""
+    """Variables for a kernel: the form explorers take and one BLAS thread."""
     return {
         "IRLMFD_EXPLORE": explore,
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}",
+        "PATH": search_path(),
     }
 
 

@@ -1,5 +1,6 @@
 """Make student worksheets and an nbgrader course from the chapters' exercises."""
 
+import os
 import re
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from traitlets.config import Config
 
 from booktools import BOOK, ROOT, notebooks
 from booktools.chapter import METADATA
+from booktools.execution import search_path
 from booktools.exercises import read_exercises, setup_cells, strict
 from booktools.plain import labelled_equations, to_plain
 from booktools.repository import repository
@@ -68,6 +70,7 @@ def _release(course, names):
     for key, value in _SETTINGS.items():
         section, option = key.split(".")
         config[section][option] = value
+    os.environ["PATH"] = search_path()  # nbgrader runs alembic by name
     api = NbGraderAPI(CourseDirectory(root=str(course), config=config), config=config)
     for name in names:
         result = api.generate_assignment(name)
