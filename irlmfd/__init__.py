@@ -8,6 +8,7 @@ from ._controllers.learner import Learner, Update
 from ._controllers.task import Task
 from ._experiments.disturbances import Incident, Sensors
 from ._experiments.loop import simulate, train
+from ._experiments.optimum import optimum
 from ._experiments.plant import Plant
 from ._experiments.random_city import random_scenario
 from ._experiments.registry import make_controller
@@ -36,6 +37,7 @@ __all__ = [
     "fit_mfd",
     "load_scenario",
     "make_controller",
+    "optimum",
     "random_scenario",
     "simulate",
     "train",

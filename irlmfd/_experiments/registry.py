@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks import count
+from .._controllers.bang_bang import BangBang
 from .._controllers.base import Controller
 from .._controllers.dyna import Dyna
 from .._controllers.fixed import Fixed
 from .._controllers.lqr import LQR
+from .._controllers.paper import PaperIRL
 from .._controllers.task import Task
 from .._model import City
 from .scenario import Scenario
@@ -16,7 +18,9 @@ from .scenario import Scenario
 # A maker takes the task first. It is handed a `model` only if its signature asks for one.
 MAKERS: dict[str, Callable[..., Controller]] = {
     "fixed": Fixed,
+    "bang-bang": BangBang,
     "lqr": LQR,
+    "irl-paper": PaperIRL,
     "irl-dyna": Dyna,
 }
 
@@ -53,7 +57,9 @@ def make_controller(
     if start is not None:
         options["start"] = start
     if "model" in accepted:
-        options["model"] = _model(name, options.get("model") or scenario, task)
+        source = options.get("model") or scenario
+        optional = source is task and signature.parameters["model"].default is None
+        options["model"] = None if optional else _model(name, source, task)
     for option in options:
         if option not in accepted:
             raise ValueError(
