@@ -15,6 +15,9 @@ from ._experiments.registry import make_controller
 from ._experiments.run import Run
 from ._experiments.scenario import Scenario
 from ._experiments.scenario_file import load_scenario
+from ._experiments.storage import load_controller, save_controller
+from ._experiments.study import Outcome, Study
+from ._experiments.sweep import sweep
 from ._model import MFD, City, Demand, Network, Snapshot
 from ._model.fit import MFDFit, fit_mfd
 
@@ -27,18 +30,23 @@ __all__ = [
     "Learner",
     "MFDFit",
     "Network",
+    "Outcome",
     "Plant",
     "Run",
     "Scenario",
     "Sensors",
     "Snapshot",
+    "Study",
     "Task",
     "Update",
     "fit_mfd",
+    "load_controller",
     "load_scenario",
     "make_controller",
     "optimum",
     "random_scenario",
+    "save_controller",
     "simulate",
+    "sweep",
     "train",
 ]

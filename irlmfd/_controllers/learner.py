@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -52,10 +52,11 @@ class Learner(Controller):
         interval: The shortest transition, in s. Quicker samples are merged.
     """
 
-    _saved = (
+    _saved: ClassVar[tuple[str, ...]] = (
         *("buffer", "log", "days", "start", "_law", "_rng", "_tape", "_fresh"),
         *("_probe", "_probe_until", "_updated"),
     )
+    _probe_intervals = 1  # for how many transitions one probe is held
 
     def __init__(
         self,
@@ -131,7 +132,7 @@ class Learner(Controller):
             return u
         if t >= self._probe_until:
             self._probe = self._draw_probe()
-            self._probe_until = t + 0.999 * self.interval
+            self._probe_until = t + (self._probe_intervals - 0.001) * self.interval
         network = self.task.network
         return np.minimum(np.maximum(u + self._probe, network.u_min), network.u_max)
 

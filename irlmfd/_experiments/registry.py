@@ -9,6 +9,7 @@ from .._controllers.bang_bang import BangBang
 from .._controllers.base import Controller
 from .._controllers.dyna import Dyna
 from .._controllers.fixed import Fixed
+from .._controllers.irl_set_point import SetPointIRL
 from .._controllers.lqr import LQR
 from .._controllers.paper import PaperIRL
 from .._controllers.task import Task
@@ -21,8 +22,11 @@ MAKERS: dict[str, Callable[..., Controller]] = {
     "bang-bang": BangBang,
     "lqr": LQR,
     "irl-paper": PaperIRL,
+    "irl": SetPointIRL,
     "irl-dyna": Dyna,
 }
+# These take over where the task has no set point.
+TOTAL_TIME_MAKERS: dict[str, Callable[..., Controller]] = {}
 
 
 def make_controller(
@@ -49,7 +53,8 @@ def make_controller(
     if not isinstance(scenario, Scenario | Task):
         raise ValueError(f"scenario is {scenario!r}; give what load_scenario returns")
     task = scenario if isinstance(scenario, Task) else scenario.task
-    signature = inspect.signature(MAKERS[name])
+    maker = MAKERS[name] if task.has_set_point else TOTAL_TIME_MAKERS.get(name, MAKERS[name])
+    signature = inspect.signature(maker)
     accepted = list(signature.parameters)[1:]
     seed = count("seed", seed)
     if "seed" in accepted:
@@ -65,7 +70,7 @@ def make_controller(
             raise ValueError(
                 f"{name} has no option {option!r}; it takes {', '.join(accepted) or 'none'}"
             )
-    controller = MAKERS[name](task, **options)
+    controller = maker(task, **options)
     defaults = {key: signature.parameters[key].default for key in accepted if key != "start"}
     controller._recipe = name, {key: options.get(key, value) for key, value in defaults.items()}
     return controller
