@@ -1,5 +1,8 @@
 """The closed loop: measure, decide, advance."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from .._checks import Array, count, number
@@ -83,13 +86,20 @@ def train(
         spread: Each day's initial accumulations differ from the scenario's by up to this share.
         progress: Whether to show a progress bar. By default one appears on a long run.
     """
-    rng, spread = np.random.default_rng(count("seed", seed)), number("spread", spread, 0, 1)
-    runs = []
-    for _ in track(range(count("days", days)), "day", progress):
+    calendar = training_days(scenario, count("seed", seed), number("spread", spread, 0, 1))
+    return [
+        simulate(today, controller, day_seed, plant=plant)
+        for today, day_seed in track(islice(calendar, count("days", days)), "day", progress, days)
+    ]
+
+
+def training_days(scenario: Scenario, seed: int, spread: float) -> Iterator[tuple[Scenario, int]]:
+    """The scenario and the seed of each day that `train` simulates, without end."""
+    rng = np.random.default_rng(seed)
+    while True:
         today, day_seed = scenario, int(rng.integers(2**32, 2**62))
         if spread:
             initial = scenario.initial * rng.uniform(1 - spread, 1 + spread, len(scenario.initial))
             fill = scenario.network.membership @ initial / scenario.city.jam
             today = scenario.replace(initial=initial / np.maximum(fill, 1)[scenario.network.origin])
-        runs.append(simulate(today, controller, day_seed, plant=plant))
-    return runs
+        yield today, day_seed
