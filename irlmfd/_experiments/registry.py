@@ -12,6 +12,7 @@ from .._controllers.fixed import Fixed
 from .._controllers.irl_set_point import SetPointIRL
 from .._controllers.lqr import LQR
 from .._controllers.paper import PaperIRL
+from .._controllers.mpc import MPC
 from .._controllers.task import Task
 from .._model import City
 from .scenario import Scenario
@@ -21,6 +22,7 @@ MAKERS: dict[str, Callable[..., Controller]] = {
     "fixed": Fixed,
     "bang-bang": BangBang,
     "lqr": LQR,
+    "mpc": MPC,
     "irl-paper": PaperIRL,
     "irl": SetPointIRL,
     "irl-dyna": Dyna,
