@@ -65,7 +65,7 @@ class Plan(NamedTuple):
 
     n: Array
     u: Array
-    prices: tuple[Array, Array] | None = None
+    prices: tuple[Array, ...] = ()
     failure: str = ""
 
     @classmethod
@@ -107,10 +107,10 @@ def plan(
         "lbg": 0,
         "ubg": 0,
     }
-    if guess.prices is not None:
+    if guess.prices:
         arguments["lam_g0"] = guess.prices[0].ravel()
         arguments["lam_x0"] = np.append(np.zeros(guess.n.size), guess.prices[1])
-    options = {"max_iter": iterations, **(COLD if guess.prices is None else WARM)}
+    options = {"max_iter": iterations, **(WARM if guess.prices else COLD)}
     x, bounds, dynamics, failure = shooting.solve(task, city, table.move, options, arguments)
     split = guess.n.size
     return Plan(

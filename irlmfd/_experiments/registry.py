@@ -10,9 +10,11 @@ from .._controllers.base import Controller
 from .._controllers.dyna import Dyna
 from .._controllers.fixed import Fixed
 from .._controllers.irl_set_point import SetPointIRL
+from .._controllers.irl_total_time import TotalTimeIRL
 from .._controllers.lqr import LQR
 from .._controllers.paper import PaperIRL
 from .._controllers.mpc import MPC
+from .._controllers.pi import PI
 from .._controllers.task import Task
 from .._model import City
 from .scenario import Scenario
@@ -21,6 +23,7 @@ from .scenario import Scenario
 MAKERS: dict[str, Callable[..., Controller]] = {
     "fixed": Fixed,
     "bang-bang": BangBang,
+    "pi": PI,
     "lqr": LQR,
     "mpc": MPC,
     "irl-paper": PaperIRL,
@@ -28,7 +31,7 @@ MAKERS: dict[str, Callable[..., Controller]] = {
     "irl-dyna": Dyna,
 }
 # These take over where the task has no set point.
-TOTAL_TIME_MAKERS: dict[str, Callable[..., Controller]] = {}
+TOTAL_TIME_MAKERS: dict[str, Callable[..., Controller]] = {"irl": TotalTimeIRL}
 
 
 def make_controller(

@@ -1,0 +1,78 @@
+"""Proportional-integral gating."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, positive, vector
+from .base import Controller
+from .task import Task
+
+TUNED_HOLD = 60.0  # s; a gate that is held longer gets less gain, and a slower integral
+
+
+class PI(Controller):
+    """One PI loop a gate, with anti-windup. It needs no model.
+
+    Accumulations are counted in units of their region's `critical`, written x, so that the same
+    gains suit cities of any size. Gate i→j moves by `gain` times its range for each unit of::
+
+        e = x̃_i + x̃_ij - 0.7 x̃_jj      with a set point; only x̃_i is integrated
+        e = 0.9 + 0.45 x_i - x_j         for total time
+
+    The second holds the receiver near critical, and gives way as the sender fills. The constants
+    were tuned on the built-in scenarios together with 24 random cities.
+
+    Args:
+        gain: The proportional gain, at a hold of a minute or less.
+        integral_time: In s. By default an hour with a set point, and 450 s for total time.
+        critical: In veh, one a region. By default a third of jam.
+    """
+
+    _saved = ("_integral", "_integrated_to")
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        gain: float = 8.0,
+        integral_time: float | None = None,
+        critical: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(task)
+        network = task.network
+        unit = task.jam / 3 if critical is None else critical
+        x = np.diag(1 / vector("critical", unit, network.regions, 0, above=True)[network.origin])
+        totals = network.membership @ x
+        sender, receiver = (totals[network.origin[k]] for k in (network.source, network.sink))
+        # Each error is a matrix times n, plus a constant.
+        if task.has_set_point:
+            n_star = task.set_point()[0]
+            error = sender + x[network.source] - 0.7 * x[network.sink]
+            self._proportional, self._summed = (error, -error @ n_star), (sender, -sender @ n_star)
+        else:
+            self._proportional = self._summed = 0.45 * sender - receiver, np.array(0.9)
+        slowness = max(1, task.control_interval / TUNED_HOLD, task.sample_interval / TUNED_HOLD)
+        if integral_time is None:
+            integral_time = slowness * (3600 if task.has_set_point else 450)
+        self._gain = positive("gain", gain) * (network.u_max - network.u_min) / slowness
+        self._integral_time = positive("integral_time", integral_time)
+        self.reset()
+
+    def reset(self) -> None:
+        super().reset()
+        task = self.task
+        self._integral = task.network.u_max if task.u_star is None else task.u_star
+        self._integrated_to = -np.inf
+
+    def decide(self, t: float, n: Array) -> Array:
+        network = self.task.network
+        push, drift = (self._gain * (a @ n + b) for a, b in (self._proportional, self._summed))
+        wanted = self._integral + push
+        u = np.minimum(np.maximum(wanted, network.u_min), network.u_max)
+        if t > self._integrated_to:
+            # Anti-windup: the integral stays within the limits, and stops while it pushes on one.
+            change = drift * self.task.control_interval / self._integral_time
+            moved = self._integral + np.where((wanted - u) * change > 0, 0, change)
+            self._integral = np.minimum(np.maximum(moved, network.u_min), network.u_max)
+            self._integrated_to = t
+        return u
