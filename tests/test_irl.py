@@ -1,0 +1,120 @@
+"""`irl` on set points: what it reaches, what it refuses, and what it stores."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import irlmfd
+from irlmfd import Sensors, make_controller, optimum, simulate, train
+
+A, C = irlmfd.load_scenario("1-A"), irlmfd.load_scenario("1-C")
+
+
+def learned(scenario, days, seed=0, **options):
+    """The frozen cost over the optimum, and the controller. No learning day may gridlock."""
+    controller = make_controller("irl", scenario.task, seed, **options)
+    assert not any(run.gridlocked for run in train(scenario, controller, days, seed))
+    controller.freeze()
+    return simulate(scenario, controller, seed).cost / optimum(scenario).cost, controller
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_learns_from_gates_that_never_move(seed):
+    assert learned(A, 3, seed, start=make_controller("fixed", A))[0] < 1.02
+
+
+def test_it_improves_on_its_starting_law_at_an_unstable_set_point():
+    assert learned(C, 0)[0] > 1.1
+    assert learned(C, 3)[0] < 1.02
+
+
+@pytest.mark.parametrize(
+    "seed, regions", [(100, 2), (101, 2), (102, 2), (103, 2), (100, 3), (100, 4)]
+)
+def test_the_defaults_serve_cities_drawn_at_random(seed, regions):
+    assert learned(irlmfd.random_scenario(seed, regions), 5)[0] < 1.05
+
+
+def test_the_defaults_serve_a_town_a_tenth_of_the_size():
+    town = C.replace(
+        mfds=[mfd.scaled(size=0.1) for mfd in C.mfds],
+        demand=C.demand.scaled(0.1),
+        initial=C.initial / 10,
+        target=C.target / 10,
+    )
+    assert learned(town, 3)[0] < 1.02
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sensors": Sensors(noise=10)},
+        {"sensors": Sensors(intervals=(60, 70))},
+        {"sensors": Sensors(dropout=0.2)},
+        {"sensors": Sensors(varying=(15, 90))},
+        {"sample_interval": 90},
+        {"sample_interval": 15, "control_interval": 15},
+    ],
+)
+def test_it_learns_through_imperfect_sensors(changes):
+    assert learned(C.replace(**changes), 6)[0] < 1.05
+
+
+def test_a_task_holds_neither_mfd_nor_demand():
+    held = [getattr(A.task, field.name) for field in dataclasses.fields(A.task)]
+    held += vars(A.task.network).values()
+    assert not any(isinstance(item, irlmfd.MFD | irlmfd.Demand | irlmfd.City) for item in held)
+
+
+def test_without_exploration_it_refuses_and_says_why():
+    ratio, controller = learned(A, 2, exploration=0)
+    assert ratio == learned(A, 0)[0]
+    assert controller.log and not any(update.accepted for update in controller.log)
+    assert "the probes have not moved every gate" in controller.report()
+
+
+def test_an_accepted_update_reports_its_evidence():
+    last = learned(A, 2)[1].log[-1]
+    assert last.accepted and (last.day, last.t, last.transitions) == (2, 5400, 180)
+    assert last.rank == last.unknowns and 1 < last.condition < 1e3 and 0 < last.td_error < 1
+
+
+def test_a_frozen_controller_neither_learns_nor_explores():
+    controller = learned(A, 1)[1]
+    stored, runs = len(controller.buffer), train(A, controller, 2)
+    assert len(controller.buffer) == stored
+    assert runs[0].u.tolist() == runs[1].u.tolist()
+
+
+def test_the_buffer_holds_what_happened_and_no_more_than_its_size():
+    controller = make_controller("irl", A, buffer_size=100)
+    run = train(A.replace(sample_interval=20), controller, 2)[-1]
+    buffer = controller.buffer
+    assert len(buffer) == 100 and buffer["day"].tolist() == [1] * 10 + [2] * 90
+    assert buffer["n"][10:] == pytest.approx(run.n[:-1])
+    assert buffer["n_next"][10:] == pytest.approx(run.n[1:])
+    assert buffer["u"][10:] == pytest.approx(run.u)
+
+
+def test_lost_and_wild_readings_stay_out_of_the_buffer():
+    truth = simulate(A, make_controller("fixed", A))
+    controller = make_controller("irl", A)
+    for k, (t, n) in enumerate(zip(truth.t, truth.n, strict=True)):
+        if 20 <= k < 30:
+            continue
+        u = controller.step(t, n * [1, {5: np.nan, 40: 1e6, 50: -np.inf}.get(k, 1), 1, 1])
+        assert np.all((0.1 <= u) & (u <= 0.9))
+    buffer = controller.buffer
+    assert len(buffer) == 90 - 11 - 3 and buffer["dt"].max() == 120
+    assert buffer["n"] == pytest.approx(truth.n[(buffer["t"] // 60).astype(int)])
+
+
+def test_sensors_that_never_report_together_are_interpolated():
+    truth = simulate(A.replace(control_interval=30), make_controller("fixed", A))
+    controller = make_controller("irl", A)
+    for k, (t, n) in enumerate(zip(truth.t, truth.n, strict=True)):
+        controller.step(t, np.where(A.network.origin == k % 2, n, np.nan))
+    buffer = controller.buffer
+    assert len(buffer) > 75
+    assert buffer["n"] == pytest.approx(truth.n[(buffer["t"] // 30).astype(int)], abs=10)
