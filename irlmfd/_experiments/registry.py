@@ -12,8 +12,8 @@ from .._controllers.fixed import Fixed
 from .._controllers.irl_set_point import SetPointIRL
 from .._controllers.irl_total_time import TotalTimeIRL
 from .._controllers.lqr import LQR
-from .._controllers.paper import PaperIRL
 from .._controllers.mpc import MPC
+from .._controllers.paper import PaperIRL
 from .._controllers.pi import PI
 from .._controllers.task import Task
 from .._model import City
