@@ -3,20 +3,18 @@
 import numpy as np
 
 from .._checks import Array, count, number
-from .actor import Actor
 from .base import Controller
+from .daily import JAMMED, UNSOLVED, DailyLearner
 from .fitted_city import FittedCity, fit_city
-from .learner import Learner
 from .rehearsal import Rehearsal
 from .starting import starting_law
 from .task import Task
 
 FEWEST = 10  # transitions for a fit
 OLDEST = 10  # days
-JAMMED = 0.95  # of jam: beyond it vehicles may be waiting outside, unseen, so counts do not balance
 
 
-class Dyna(Learner):
+class Dyna(DailyLearner):
     """After each day, fits a city to the buffer and improves the actor on days imagined in it.
 
     Args:
@@ -40,12 +38,9 @@ class Dyna(Learner):
         iterations: int = 25,
         buffer_size: int = 2000,
     ) -> None:
-        super().__init__(
-            task, seed, start, starting_law(task), exploration=exploration, buffer_size=buffer_size
-        )
+        super().__init__(task, seed, start, exploration, buffer_size)
         self._caution = number("caution", caution, 0, 1)
         self._iterations = count("iterations", iterations, 1)
-        self._actor = Actor(task)
         self._since = 1  # the first day that still describes the city
 
     def fitted_city(self) -> FittedCity:
@@ -56,24 +51,19 @@ class Dyna(Learner):
         return fit_city(self.task, data)
 
     def _usable(self, since: int) -> dict[str, Array]:
-        buffer, task = self.buffer, self.task
+        buffer = self.buffer
         if not len(buffer):
             return {}
-        totals = np.maximum(buffer["n"], buffer["n_next"]) @ task.network.membership.T
-        keep = (totals < JAMMED * task.jam).all(axis=1)
-        keep &= buffer["day"] >= max(since, buffer["day"][-1] - OLDEST + 1)
-        return {field: buffer[field][keep] for field in buffer.fields}
+        flowing = self._fills(np.maximum(buffer["n"], buffer["n_next"])).max(axis=1) < JAMMED
+        return self._rows(flowing & (buffer["day"] >= max(since, buffer["day"][-1] - OLDEST + 1)))
 
     def _draw_probe(self) -> Array:
         return super()._draw_probe() / min(max(self.days - self._since + 1, 1), 9) ** 0.5
 
-    def _pause(self) -> float:
-        return self.task.duration
-
     def _learn(self) -> None:
         data, today = self._usable(self._since), self._usable(self.days)
         if len(data["t"]) < FEWEST:
-            self._note(False, "too few transitions short of jam", (0, 0, np.inf), np.nan)
+            self._note(False, "too few transitions short of jam", *UNSOLVED)
             return
         city, reason = fit_city(self.task, data), "the imagined days improved"
         if 3 * FEWEST <= len(today["t"]) < len(data["t"]):

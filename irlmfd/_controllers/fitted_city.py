@@ -126,7 +126,7 @@ def _speed_prior(task: Task) -> tuple[Array, Array]:
     network, identity = task.network, np.eye(DEGREE + 1)
     mean = np.linspace(1, 0, DEGREE + 1) ** 2
     rows = np.vstack([identity / 2, np.diff(identity, 3, axis=0) / 0.1, identity[-1] / 0.03])
-    own = np.eye(len(network.states)) / 0.1**2
+    own = np.eye(len(network.states)) / 0.03**2
     return (
         np.append(np.tile(mean, network.regions), np.zeros(len(own))),
         block_diag(*[rows.T @ rows] * network.regions, own),

@@ -1,0 +1,43 @@
+"""What the learners that improve a whole day's law at once have in common."""
+
+import numpy as np
+
+from .._checks import Array
+from .actor import Actor
+from .base import Controller
+from .learner import Learner
+from .starting import starting_law
+from .task import Task
+
+JAMMED = 0.95  # of jam: beyond it vehicles may be waiting outside, unseen, so counts do not balance
+CROWDED = (0.4, 0.55)  # of jam: between these, the probes that would fill a region fade away
+UNSOLVED = (0, 0, np.inf), np.nan  # the richness and error of an attempt that solved nothing
+
+
+class DailyLearner(Learner):
+    """Learns at the end of each day, and never probes a crowded region toward gridlock."""
+
+    def __init__(
+        self, task: Task, seed: int, start: Controller | None, exploration: float, buffer_size: int
+    ) -> None:
+        super().__init__(
+            task, seed, start, starting_law(task), exploration=exploration, buffer_size=buffer_size
+        )
+        self._actor = Actor(task)
+
+    def _fills(self, n: Array) -> Array:
+        """Each region's share of its jam, shape (..., regions)."""
+        return n @ self.task.network.membership.T / self.task.jam
+
+    def _rows(self, keep: np.ndarray) -> dict[str, Array]:
+        return {field: self.buffer[field][keep] for field in self.buffer.fields}
+
+    def _draw_probe(self) -> Array:
+        probe, network = super()._draw_probe(), self.task.network
+        fills = self._fills(self._estimate)[network.origin]
+        sender, receiver = fills[network.source], fills[network.sink]
+        loaded, eased = np.where(probe > 0, (receiver, sender), (sender, receiver))
+        return probe * np.where(loaded > eased, np.interp(loaded, CROWDED, (1, 0)), 1)
+
+    def _pause(self) -> float:
+        return self.task.duration
