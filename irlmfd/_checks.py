@@ -17,8 +17,8 @@ def number(
     """Return `value` as a finite float in [low, high], or in (low, high] if `above`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < float(value) < 1e300:
-        raise ValueError(f"{field} is {reprlib.repr(value)}; give a finite number")
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < _plain(value) < 1e300:
+        raise _not_a("finite number", field, value)
     result = float(value)
     if result < low or (above and result == low):
         raise ValueError(
@@ -29,6 +29,16 @@ def number(
     return result
 
 
+def _not_a(kind: str, field: str, value: Any) -> ValueError:
+    quotes = ", without quotes" if isinstance(value, str) else ""
+    return ValueError(f"{field} is {reprlib.repr(value)}; give a {kind}{quotes}")
+
+
+def _plain(value: Real) -> float:
+    """A Python number to compare with: an int may be too large to become a float."""
+    return value if isinstance(value, int) else float(value)
+
+
 def positive(field: str, value: Any) -> float:
     """Return `value` as a finite float above zero."""
     return number(field, value, 0, above=True)
@@ -37,9 +47,16 @@ def positive(field: str, value: Any) -> float:
 def count(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     """Return `value` as a whole number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise ValueError(f"{field} is {reprlib.repr(value)}; give a whole number")
+        raise _not_a("whole number", field, value)
     number(field, value, low, high)
     return int(value)
+
+
+def flag(field: str, value: Any) -> bool:
+    """Return `value`, which must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{field} is {reprlib.repr(value)}; give True or False")
+    return bool(value)
 
 
 def vector(

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import eigh
 
-from .._checks import Array
+from .._checks import Array, count, flag
 from ..learning import richness
 from ..learning._quadratic import Rows, evaluate_pooled, evaluate_singly, pool, td_error
 from .base import Controller
@@ -19,7 +19,7 @@ from .learner import Learner
 from .starting import guessed_city, starting_law
 from .task import Task
 
-WINDOW = 4  # transitions averaged into one row, in which the noise of inner readings cancels
+BLOCK = 5  # successive rows that stay together when the buffer is halved
 NEAR = 0.075  # within this share of the targets rows count alike; farther ones count less
 DISAGREEMENT = 3.0  # the factor by which a policy's value may differ on half of the buffer
 
@@ -34,6 +34,8 @@ class SetPointIRL(Learner):
     Args:
         exploration: The largest probe, as a share of each gate's half-range.
         buffer_size: Transitions kept. A smaller buffer forgets an old city sooner.
+        window: How many successive transitions are averaged, so that the noise of the readings
+            between them cancels.
         pooled: Whether transitions are pooled, rather than giving one Bellman equation each.
         weighted: Whether transitions far from the set point count less.
         guarded: Whether updates that the data does not support are refused, and probes pause
@@ -51,13 +53,16 @@ class SetPointIRL(Learner):
         *,
         exploration: float = 0.4,
         buffer_size: int = 1000,
+        window: int = 4,
         pooled: bool = True,
         weighted: bool = True,
         guarded: bool = True,
     ) -> None:
         law = starting_law(task)
         super().__init__(task, seed, start, law, exploration=exploration, buffer_size=buffer_size)
-        self._pooled, self._weighted, self._guarded = pooled, weighted, guarded
+        self._window = count("window", window, 1)
+        self._pooled, self._weighted = flag("pooled", pooled), flag("weighted", weighted)
+        self._guarded = flag("guarded", guarded)
         network = task.network
         self._n_star, self._u_star, q = task.set_point()
         self._target = network.membership @ self._n_star
@@ -162,9 +167,9 @@ class SetPointIRL(Learner):
         """The buffer as the critic sees it: scaled, and with the gates put back to u*."""
         n, rate = self._midpoints()
         rate = rate - self._gate_effect(n, self.buffer["u"], flow)
-        starts = np.flatnonzero(self._runs_on(WINDOW))
+        starts = np.flatnonzero(self._runs_on(self._window))
         x, rate = (
-            sum(values[starts + k] for k in range(WINDOW)) / (WINDOW * self._unit)
+            sum(values[starts + k] for k in range(self._window)) / (self._window * self._unit)
             for values in (n - self._n_star, rate)
         )
         ones = np.ones((len(x), 1))
@@ -205,7 +210,7 @@ class SetPointIRL(Learner):
 
     def _cross_check(self, rows: Rows, value: Array, policy: tuple[Array, Array, float]) -> None:
         """Refuse a policy whose value hangs on one part of the data."""
-        quarter = np.arange(len(rows.state)) // (WINDOW + 1) % 4
+        quarter = np.arange(len(rows.state)) // BLOCK % 4
         floor = 1e-5 * np.abs(value[:-1, :-1]).max() * np.eye(len(value) - 1)
         for one, another in combinations(range(4), 2):
             half = rows.select((quarter == one) | (quarter == another))

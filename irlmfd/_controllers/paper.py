@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import Array, count, positive, vector
+from .._checks import Array, count, flag, positive, vector
 from ..learning import (
     BellmanRows,
     Cost,
@@ -105,15 +105,9 @@ class PaperIRL(Learner):
         )
         if solver not in ("gradient", "batch"):
             raise ValueError(f'solver is {solver!r}; give "gradient" or "batch"')
-        switches = {
-            "scaled": scaled,
-            "hold_aware": hold_aware,
-            "row_weights": row_weights,
-            "instruments": instruments,
-        }
-        for name, value in switches.items():
-            if not isinstance(value, bool | np.bool_):
-                raise ValueError(f"{name} is {value!r}; give True or False")
+        scaled, hold_aware = flag("scaled", scaled), flag("hold_aware", hold_aware)
+        row_weights = flag("row_weights", row_weights)
+        instruments = flag("instruments", instruments)
         if instruments and solver == "gradient":
             raise ValueError(
                 'instruments is True, but the gradient law has none; add solver="batch"'
