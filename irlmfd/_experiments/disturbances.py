@@ -39,6 +39,8 @@ class Incident:
         if self.regions is not None:
             listed = self.regions if isinstance(self.regions, Sequence) else [self.regions]
             regions = tuple(count("incident.regions", region, 1) for region in listed)
+            if not regions:
+                raise ValueError("incident.regions is empty; list some, or leave it out for all")
             object.__setattr__(self, "regions", regions)
 
 

@@ -11,10 +11,12 @@ import numpy as np
 from .._checks import Array, count, number, positive, read_only, vector
 from .._controllers.task import Task
 from .._model import MFD, City, Demand, Network
-from .disturbances import Conditions, Incident, Sensors, draw_conditions
+from .._model.demand import MAX_VALUES
+from .disturbances import NOISE_INTERVAL, Conditions, Incident, Sensors, draw_conditions
 
 MAX_STEPS = 200_000
 MAX_DURATION = 7 * 86_400
+MAX_INCIDENTS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +86,7 @@ class Scenario:
         if self.target is not None:
             keep("target", vector("target", self.target, self.network.regions, 0, above=True))
         self._check_disturbances()
+        self._check_work()
         keep("task", self._make_task())
 
     def _checked_initial(self) -> Array:
@@ -113,6 +116,7 @@ class Scenario:
     def _check_disturbances(self) -> None:
         regions = self.network.regions
         number("demand_noise", self.demand_noise, 0, 1)
+        count("the number of incidents", len(self.incidents), 0, MAX_INCIDENTS)
         for incident in self.incidents:
             count("incident.regions", max(incident.regions or [1]), 1, regions)
         if self.sensors.intervals is not None:
@@ -120,6 +124,25 @@ class Scenario:
         for name in ("intervals", "varying"):
             for interval in getattr(self.sensors, name) or ():
                 self._checked_interval(f"sensors.{name}", interval)
+
+    def _check_work(self) -> None:
+        """Refuse a day that is within each limit, yet has too many steps when they combine."""
+        sensors, times, states = self.sensors, self.demand.times, len(self.network.states)
+        waits = sensors.intervals or (sensors.varying or [self.sample_interval])[:1]
+        clocks = {*waits, self.control_interval, *([NOISE_INTERVAL] if self.demand_noise else [])}
+        # A clock that ticks only when a faster one does adds no steps.
+        apart = [c for c in clocks if not any(c > d and round(c / d, 9) % 1 == 0 for d in clocks)]
+        causes = {
+            "lengthen the intervals": sum(self.duration / clock for clock in apart),
+            "check mfd, whose trips are very short": self.duration / self.city._step,
+            "give demand fewer times": np.count_nonzero((times > 0) & (times < self.duration)),
+        }
+        remedy, steps = max(causes.items(), key=lambda cause: cause[1])
+        if steps > (limit := min(MAX_STEPS, MAX_VALUES // states)):
+            raise ValueError(
+                f"duration is {self.duration:g} s, which takes {steps:,.0f} steps, over the limit "
+                f"of {limit:,} for {states} states; shorten it, or {remedy}"
+            )
 
     def _make_task(self) -> Task:
         network, sensors = self.network, self.sensors

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from .._checks import Array, number, read_only, vector
 from .network import Network
 
+MAX_VALUES = 5_000_000  # instants times states, in a demand or in the record of a day
+
 
 class Demand:
     """The rates q_ij(t) at which trips start: points joined by lines, and held beyond the ends.
@@ -34,10 +36,11 @@ class Demand:
     def from_labels(cls, network: Network, rates: Mapping[str, Any]) -> "Demand":
         """Build demand from a rate, or ``[time, rate]`` points, for each label such as "1->2"."""
         curves = [
-            _points(f'demand."{label}"', value)
+            read_points(f'demand."{label}"', value)
             for label, value in zip(network.states, network._in_order("demand", rates), strict=True)
         ]
         times = np.unique(np.concatenate([curve[0] for curve in curves]))
+        check_size(len(times), len(curves))
         return cls(times, np.column_stack([np.interp(times, *curve) for curve in curves]))
 
     def __call__(self, t: ArrayLike) -> Array:
@@ -57,7 +60,17 @@ class Demand:
         return f"Demand({self.times.tolist()}, {self.rates.tolist()})"
 
 
-def _points(field: str, value: Any) -> tuple[Array, Array]:
+def check_size(points: int, states: int) -> None:
+    """Refuse a demand too large to hold, before its table is made."""
+    if points * states > MAX_VALUES:
+        raise ValueError(
+            f"demand has {points:,} times for {states} states, over {MAX_VALUES:,} values in all; "
+            "give fewer times"
+        )
+
+
+def read_points(field: str, value: Any) -> tuple[Array, Array]:
+    """The times and rates in one rate, or in ``[time, rate]`` points."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if not isinstance(value, list | tuple):

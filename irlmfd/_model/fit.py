@@ -111,7 +111,7 @@ def fit_mfd(accumulation: ArrayLike, flow: ArrayLike, *, jam: float | None = Non
 
 def _samples(field: str, values: ArrayLike) -> Array:
     try:
-        array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        array: Array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise ValueError(
             f"{field} does not hold numbers; give an array, or read a file with load_measurements"
@@ -154,7 +154,7 @@ def _guess_jam(n: Array, g: Array, congested: bool) -> float:
     top = float(n.max())
     free = Polynomial([0, *np.linalg.lstsq(_powers(n / top, 2 + congested), g, rcond=None)[0]])
     turns = [x for x in free.deriv().roots() if free.deriv(2)(x.real) > 0]
-    ends = [x.real for x in (*free.roots(), *turns) if x.imag == 0 and x.real > 0.5]
+    ends = [x.real for x in map(complex, (*free.roots(), *turns)) if x.imag == 0 and x.real > 0.5]
     if congested:
         return top * float(np.clip(min(ends, default=1), 1, 10))
     return top * float(np.clip(min(ends, default=10), 1.5, 10))
