@@ -35,7 +35,8 @@ class FittedCity:
         task: The network and the jam accumulations, which were given.
         demand: The fitted demand.
         speed: M_ij / n_ij in 1/s, at 51 evenly spaced shares of jam. Shape (states, 51).
-        doubt: The standard error of `speed`.
+        speed_doubt, demand_doubt: How `speed` and `demand.rates` may be wrong together. Each has
+            one more axis, last; times a standard normal vector it gives one plausible error.
         noise: The standard deviation of what the fit leaves unexplained in Δn/Δt, in veh/s.
         sensor_noise: The part of it that looks like error in the readings, in veh.
         error: The root-mean-square residual, over that of Δn/Δt.
@@ -45,7 +46,8 @@ class FittedCity:
     task: Task
     demand: Demand
     speed: Array
-    doubt: Array
+    speed_doubt: Array
+    demand_doubt: Array
     noise: float
     sensor_noise: float
     error: float
@@ -96,12 +98,14 @@ def fit_city(task: Task, data: dict[str, Array]) -> FittedCity:
         noise = max(np.sqrt(np.mean((rest @ shift) ** 2) / np.mean(weight**2) / spare), flow / 200)
         echo = _echo(residuals, joined)
 
+    root = np.linalg.cholesky((covariance + covariance.T) / 2)
     table = _speed_basis(task, np.outer(FILLS, np.ones(changes.shape[1]))).swapaxes(0, 1)
     return FittedCity(
         task,
         Demand(np.linspace(0, task.duration, knots), np.maximum(today @ rates, 0)),
         speed=np.maximum(table @ (guess - shift[:-1]), 0),
-        doubt=np.sqrt(np.maximum((table @ covariance * table).sum(axis=-1), 0)),
+        speed_doubt=table @ root,
+        demand_doubt=-np.tensordot(today, by_clock[..., :-1], 1) @ root,
         noise=float(noise),
         sensor_noise=float(noise * np.sqrt(echo) * dt.mean()),
         error=float(np.linalg.norm(residuals) / max(np.linalg.norm(changes), 1e-12)),

@@ -8,8 +8,11 @@ from scipy.optimize import minimize
 from .._checks import Array
 from .actor import Actor, hats
 from .fitted_city import FILLS, FittedCity, routes
+from .starting import starting_law
 
 DAYS = 12
+DOUBT = 2.0  # the largest error of the fit that is imagined, in standard errors
+TIE = 0.003  # the share of the cost that a change of a gate's gains by their own size must save
 CRAWL = 0.01  # the least speed, as a share of the greatest: even a jam then rewards improvement
 
 
@@ -33,17 +36,22 @@ class Rehearsal:
         self._ends, self._gated, self._routing = routes(task)
         self._to_fill = network.membership.T @ network.membership / self._actor.jam
         states = len(self._ends)
+        # A dozen days could be fitted by wild gains, so these are tied loosely to the first ones.
+        self._anchor = self._actor.weights(starting_law(task))[:states]
+        self._tie = TIE / max((self._anchor**2).sum(axis=0).mean(), 100)
 
-        # Where the data are silent, believe the slower curve. No street speeds up as it fills.
+        # Each day has speeds and a demand that would have fitted the data about as well.
+        wrong = rng.standard_normal((city.speed_doubt.shape[-1], DAYS // 2))
+        wrong = np.hstack([wrong, -wrong]) * np.tile(np.linspace(0, DOUBT, DAYS // 2), 2)
         fastest = max(city.speed.max(), 1 / task.duration)
-        speed = np.maximum(city.speed - np.minimum(city.doubt, city.speed / 2), CRAWL * fastest)
-        half = len(FILLS) // 2
-        speed[:, half:] = np.minimum.accumulate(speed[:, half:], axis=1)
-        # One table serves all states: each has its own stretch of the axis, far from the next.
-        self._shelf = 1000.0 * np.arange(states)
-        fills = np.concatenate([[-400], FILLS, [400]])
-        speed = np.pad(speed, [(0, 0), (1, 1)], "edge")
-        self._axis, self._speed = (self._shelf[:, None] + fills).ravel(), speed.ravel()
+        speed = city.speed + np.moveaxis(city.speed_doubt @ wrong, -1, 0)
+        speed = np.clip(speed, np.maximum(city.speed / 4, CRAWL * fastest), 1.5 * fastest)
+        half = len(FILLS) // 2  # beyond half of jam, no street speeds up as it fills
+        speed[..., half:] = np.minimum.accumulate(speed[..., half:], axis=-1)
+        # One table serves all: each state of each day has its own stretch of the axis.
+        self._shelf = 1000.0 * np.arange(DAYS * states).reshape(DAYS, states)
+        self._axis = (self._shelf[..., None] + np.concatenate([[-400], FILLS, [400]])).ravel()
+        self._speed = np.pad(speed, [(0, 0), (0, 0), (1, 1)], "edge").ravel()
         self._slope = np.diff(self._speed) / np.diff(self._axis)
 
         hold = max(task.control_interval, task.sample_interval, min(60, task.duration / 60))
@@ -62,16 +70,18 @@ class Rehearsal:
         surges = differences(9, 1) + differences(9, states) / 2
         if task.has_set_point:  # the law must also hold the target, and reach it from elsewhere
             n_star, surges = task.set_point()[0], surges / 10
-            self._start[2::3] = n_star * (1 + differences(states)[2::3])
+            self._start[DAYS // 2 :: 2] = n_star * (1 + differences(states)[DAYS // 2 :: 2])
         middle = self._t + self._dt / 2
         factors = 1 + np.tensordot(hats(middle, 9, task.duration), surges, 1)
-        self._arrivals = self._dt * city.demand(middle)[:, None] * np.maximum(factors, 0)
+        rates = np.maximum(city.demand.rates[..., None] + city.demand_doubt @ wrong, 0)
+        demand = np.tensordot(hats(middle, len(rates), task.duration), rates.swapaxes(1, 2), 1)
+        self._arrivals = self._dt * demand * np.maximum(factors, 0)
         self._errors = city.sensor_noise * rng.standard_normal((holds, DAYS, states))
         self._clock = hats(self._t[:: self._substeps], self._actor.knots, task.duration)
 
     def cost(self, weights: Array) -> float:
-        """The mean over the days of the logarithm of their cost."""
-        return self._score(*self._forward(weights)[:2])[0]
+        """The mean over the days of the logarithm of their cost, plus a charge for new gains."""
+        return self._score(weights, *self._forward(weights)[:2])[0]
 
     def improve(self, weights: Array, iterations: int) -> Array:
         """Descend from `weights` by L-BFGS, in coordinates where a unit step moves D by about 1."""
@@ -96,7 +106,7 @@ class Rehearsal:
     def gradient(self, weights: Array) -> tuple[float, Array]:
         """`cost` and its gradient. The costate, which is ∇V along each day, runs backward."""
         n, swing, speed = self._forward(weights)
-        cost, by_n, by_swing = self._score(n, swing)
+        cost, by_n, by_swing = self._score(weights, n, swing)
         saturation, jam, every = self._task.saturation, self._actor.jam, self._substeps
         opening = self._dt * (self._ends + self._gates(swing) @ self._gated)
         opening = np.repeat(opening, 2 * every, axis=0)
@@ -121,6 +131,7 @@ class Rehearsal:
                 by_opening = 0.0
         readings = (n[: -1 : 2 * every] + self._errors) / jam
         by_gain = np.tensordot(readings, by_argument, ([0, 1], [0, 1]))
+        by_gain += 2 * self._tie * (weights[: len(jam)] - self._anchor)
         return cost, np.vstack([by_gain, self._clock.T @ by_argument.sum(axis=1)])
 
     def _gates(self, swing: Array) -> Array:
@@ -153,7 +164,7 @@ class Rehearsal:
             speeds += early, late
         return np.array(path), np.array(swings), np.array(speeds)
 
-    def _score(self, path: Array, swing: Array) -> tuple[float, Array, Array]:
+    def _score(self, weights: Array, path: Array, swing: Array) -> tuple[float, Array, Array]:
         """The cost, and its derivatives by the accumulations at whole steps and by tanh(D)."""
         task, n = self._task, path[::2]
         if task.has_set_point:
@@ -168,4 +179,9 @@ class Rehearsal:
         costs = trapezoid @ rate + (effort * (self._gates(swing) - u_star)).sum(axis=(0, 2))
         share = 1 / (DAYS * costs[:, None])
         by_swing = -2 * task.saturation.half_range * effort * share
-        return float(np.log(costs).mean()), trapezoid[:, None, None] * slope * share, by_swing
+        charge = self._tie * ((weights[: len(self._anchor)] - self._anchor) ** 2).sum()
+        return (
+            float(np.log(costs).mean() + charge),
+            trapezoid[:, None, None] * slope * share,
+            by_swing,
+        )
