@@ -6,6 +6,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._checks import Array, count, number
 from .._model import MFD, Demand, Network
 from .._model.demand import read_points
@@ -246,12 +248,15 @@ def _listed_demand(
     period = units.flow_unit("demand.unit", options.pop("unit", "veh/s"))
     if options:
         raise ValueError(f"demand.{next(iter(options))} describes a CSV file; add demand.file")
+    times = []
     for label, points in rates.items():
         field = f'demand."{label}"'
         for point in points if isinstance(points, list) else ():
             if isinstance(point, list) and point:
                 point[0] = _instant(f"a time of {field}", point[0], start)
-        _check_overlap(field, read_points(field, points)[0], duration)
+        if isinstance(points, list):
+            times += read_points(field, points)[0].tolist()
+    _check_overlap("demand", np.unique(times), duration)
     demand = Demand.from_labels(network, rates)
     return Demand(demand.times, demand.rates / period)
 

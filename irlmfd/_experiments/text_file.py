@@ -131,14 +131,18 @@ def shown(value: Any) -> str:
     return brief.repr(value)
 
 
+def one_line(text: str) -> str:
+    """The text with line breaks and other control characters written as escapes."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 @contextmanager
 def within(place: object) -> Iterator[None]:
     """Put `place`, a file or a field, before the message of a ValueError, and make it one line."""
     try:
         yield
     except ValueError as error:
-        message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in f"{place}: {error}")
-        raise ValueError(message) from None
+        raise ValueError(one_line(f"{place}: {error}")) from None
 
 
 def as_path(field: str, value: Any) -> Path:
