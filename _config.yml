@@ -1,9 +1,8 @@
 title: Learning to Gate a City
 author: the irlmfd developers
 copyright: "2026"
-only_build_toc_files: false
-exclude_patterns:
-  [_build, build, dist, .*, "*.egg-info", "**.ipynb_checkpoints", "*.md", benchmarks, booktools, irlmfd, tests]
+only_build_toc_files: true
+exclude_patterns: [_build, .*, "**.ipynb_checkpoints"]
 
 # booktools/site.py runs every notebook afresh at every build, several at a time.
 execute:
@@ -32,6 +31,7 @@ sphinx:
     bibtex_reference_style: author_year
     default_role: py:obj
     html_show_search_summary: false # summaries are fetched, which fails for a site on disk
+    include_patterns: ["book/**"]
     myst_heading_anchors: 3
     napoleon_use_ivar: true
     nb_merge_streams: true

@@ -3,10 +3,12 @@
 import os
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from booktools import BUILD
 from booktools.browser import find_chromium
+
+expect.set_options(timeout=30_000)  # ms; the browser shares its cores with the notebooks
 
 
 def missing(reason):

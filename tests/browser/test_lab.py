@@ -60,6 +60,10 @@ def server(chromium, tmp_path_factory):
             yield f"http://127.0.0.1:{port}/lab?token={token}"
         finally:
             process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:  # it can hang on the way out; its kernels follow it
+                process.kill()
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +74,8 @@ def lab(chromium, server):
     page.goto(server)
     page.wait_for_function("window.jupyterapp")
     page.evaluate("async () => { await jupyterapp.restored }")
-    return page
+    yield page
+    page.close()
 
 
 def open_notebook(lab, name, kernel):

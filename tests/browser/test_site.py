@@ -69,7 +69,7 @@ def test_page(site, browser, source):
         expect(solution).to_contain_class("toggle-hidden")
 
     page.set_viewport_size(PHONE)
-    page.wait_for_function("document.documentElement.scrollWidth <= innerWidth + 1", timeout=5000)
+    page.wait_for_function("document.documentElement.scrollWidth <= innerWidth + 1")
     assert not faults
 
 
