@@ -40,6 +40,7 @@ def test_noisy_samples_give_the_peak_and_the_scatter(jam):
         assert fit.mfd.critical == pytest.approx(TRUE.critical, rel=0.04)
         assert fit.mfd.capacity == pytest.approx(TRUE.capacity, rel=0.03)
         assert fit.rmse == pytest.approx(np.std(flow - TRUE(n)), rel=0.05)
+        assert len(fit.mfd.coefficients) == 3
         assert fit.r_squared == pytest.approx(1 - fit.rmse**2 / flow.var())
 
 
@@ -71,6 +72,13 @@ def test_a_long_flat_tail_gives_one_peak_where_a_free_cubic_has_two():
     assert mfd.jam >= n.max()
 
 
+def test_an_early_peak_takes_a_higher_degree():
+    for seed in range(10):
+        n, flow = measure(1000, seed, curve=lambda n: n / 100 * (1 - n / 1000) ** 4)
+        assert fit_mfd(n, flow, jam=1000).mfd.critical == pytest.approx(200, rel=0.05)
+        assert fit_mfd(n, flow, jam=1000, degree=3).mfd.critical == pytest.approx(1000 / 3)
+
+
 def test_missing_values_are_counted_aloud():
     n, flow = measure(7000, 0)
     clean = fit_mfd(n, flow)
@@ -94,6 +102,7 @@ N = np.linspace(0, 8000, 20)
         (N, 3600 * TRUE(N), {}, "give flow in veh/s"),
         (N, (N / 4000) ** 6, {"jam": 8000}, "no MFD fits"),
         (N, TRUE(N), {"jam": 5000}, "jam is 5000.*8000"),
+        (N, TRUE(N), {"degree": 9}, "degree is 9"),
         (N.reshape(2, -1), TRUE(N), {}, r"shape \(2, 10\)"),
         ("counts.csv", "flow", {}, "load_measurements"),
     ],

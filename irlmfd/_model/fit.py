@@ -2,21 +2,20 @@
 
 import warnings
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from .._checks import Array, positive
-from .mfd import HOUR, MFD, SHORTEST_TRIP
+from .._checks import Array, count, positive
+from .mfd import HOUR, MAX_DEGREE, MFD, SHORTEST_TRIP
 
 FEWEST = 5  # samples, at different accumulations
 FALL = 0.05  # the share of its peak by which flow must fall to count as congested
-# The coefficients of x, x², x³ in x(1 - x)², x²(1 - x) and x²(3 - 2x), where x = n / jam. Their
-# weights are the slope at 0, the downward slope at jam, and the flow at jam. With no weight
-# negative, the sum has one peak and is nowhere negative.
-SHAPES = np.array([[1, -2, 1], [0, 1, -1], [0, 3, -2]], dtype=float)
+BETTER = 0.01  # the gain in R² for which the cubic gives way to a higher degree
+HIGHEST = 6
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,10 @@ class MFDFit:
         )
 
 
-def fit_mfd(accumulation: ArrayLike, flow: ArrayLike, *, jam: float | None = None) -> MFDFit:
-    """Fit a cubic through the origin, with one peak and no negative flow, by least squares.
+def fit_mfd(
+    accumulation: ArrayLike, flow: ArrayLike, *, jam: float | None = None, degree: int | None = None
+) -> MFDFit:
+    """Fit a polynomial through the origin, with one peak and no negative flow, by least squares.
 
     Warns if samples are skipped, and if the data never reaches the congested side; the curve is
     then made to end at zero flow. `load_measurements` reads the two arrays from a CSV file.
@@ -61,6 +62,8 @@ def fit_mfd(accumulation: ArrayLike, flow: ArrayLike, *, jam: float | None = Non
         flow: The rate at which trips end in the region or reach its edge, in veh/s, likewise.
         jam: The most vehicles that the region holds. Give it if you know it. By default it is
             where the curve stops falling, and no less than the largest accumulation.
+        degree: From 2 to 8. The default is the paper's cubic, unless a degree up to 6 raises R² by
+            over 0.01: a curve of degree d cannot peak before jam / d.
 
     >>> n = np.linspace(0, 900, 10)
     >>> mfd = fit_mfd(n, n * (1 - n / 1000) / 250).mfd
@@ -81,15 +84,22 @@ def fit_mfd(accumulation: ArrayLike, flow: ArrayLike, *, jam: float | None = Non
 
     congested = _falls(n, g)
     end = _guess_jam(n, g, congested) if jam is None else float(jam)
-    shapes = SHAPES if congested else SHAPES[:2]
-    weights, _ = nnls(_powers(n / end, 3) @ shapes.T, g)
-    if weights[0] <= 0:
+    if degree is not None:
+        coefficients = _one_peak(n / end, g, count("degree", degree, 2, MAX_DEGREE), congested)[0]
+    else:
+        coefficients, squares = _one_peak(n / end, g, 3, congested)
+        for higher in range(4, HIGHEST + 1) if congested else ():
+            rival, rival_squares = _one_peak(n / end, g, higher, congested)
+            chance = 10 * rival_squares / max(len(n) - higher, 1e-9)  # what noise might gain
+            if squares - rival_squares > max(BETTER * len(g) * g.var(), chance):
+                coefficients, squares = rival, rival_squares
+    if coefficients[0] <= 0:
         raise ValueError(
             "flow does not rise in step with accumulation in light traffic, so no MFD fits; "
             "see that the two are not swapped, and include light traffic"
         )
     try:
-        mfd = MFD(HOUR * weights @ shapes / end ** np.arange(1, 4), end)
+        mfd = MFD(HOUR * coefficients / end ** np.arange(1, len(coefficients) + 1), end)
     except ValueError:
         raise ValueError(
             f"flow reaches {g.max():.4g} veh/s with at most {n.max():.4g} veh, so that a trip "
@@ -127,6 +137,29 @@ def _samples(field: str, values: ArrayLike) -> Array:
 
 def _powers(x: Array, degree: int) -> Array:
     return x[:, None] ** np.arange(1, degree + 1)
+
+
+def _one_peak(x: Array, g: Array, degree: int, free_end: bool) -> tuple[Array, float]:
+    """The coefficients of x, x²… in the best curve on [0, 1], and its sum of squared errors.
+
+    A Bernstein polynomial has one peak if its weights rise and then fall. Such weights are sums of
+    runs of ones that all cover the highest weight, so each place for that is a non-negative fit.
+    """
+    bernstein = np.array(
+        [
+            [(-1) ** (j + k) * comb(degree, j) * comb(j, k) for j in range(1, degree + 1)]
+            for k in range(1, degree + 1)
+        ]
+    )
+    q, r = np.linalg.qr(_powers(x, degree))
+    fits = []
+    for peak in range(1, degree):
+        ends = range(peak, degree + free_end)
+        runs = np.array([bernstein[a:b].sum(axis=0) for a in range(peak) for b in ends])
+        weights, distance = nnls(r @ runs.T, q.T @ g, maxiter=1000)
+        fits.append((distance, weights @ runs))
+    best = min(fits, key=lambda fit: fit[0])[1]
+    return best, float(np.sum((_powers(x, degree) @ best - g) ** 2))
 
 
 def _falls(n: Array, g: Array) -> bool:
