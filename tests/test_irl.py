@@ -25,8 +25,8 @@ def test_it_learns_from_gates_that_never_move(seed):
 
 
 def test_it_improves_on_its_starting_law_at_an_unstable_set_point():
-    assert learned(C, 0)[0] > 1.1
-    assert learned(C, 3)[0] < 1.02
+    assert learned(C, 0)[0] > 1.02
+    assert learned(C, 3)[0] < 1.005
 
 
 @pytest.mark.parametrize(
@@ -118,3 +118,29 @@ def test_sensors_that_never_report_together_are_interpolated():
     buffer = controller.buffer
     assert len(buffer) > 75
     assert buffer["n"] == pytest.approx(truth.n[(buffer["t"] // 30).astype(int)], abs=10)
+
+
+def test_a_runaway_under_a_poor_start_brings_back_the_default_law():
+    fixed = make_controller("fixed", C)
+    assert simulate(C, fixed).gridlocked
+    assert any("ran away" in update.reason for update in learned(C, 1, start=fixed)[1].log)
+
+
+def test_it_follows_a_shift_of_demand_with_the_old_days_still_in_its_buffer():
+    shifted = A.replace(incidents=[irlmfd.Incident(demand=1.15, regions=[1])])
+    controller = make_controller("irl", A)
+    train(A, controller, 5)
+    ratios = [run.cost / optimum(shifted).cost for run in train(shifted, controller, 6)]
+    assert ratios[0] > 1.3 and max(ratios[2:]) < 1.2
+
+
+def test_a_gate_that_no_one_uses_does_not_stop_it():
+    network = irlmfd.Network(3, {"1->2": (0.1, 0.9), "2->1": (0.1, 0.9), "3->2": (0.1, 0.9)})
+    suburb = A.replace(
+        network=network,
+        mfds=[A.mfds[0]] * 3,
+        demand=dict.fromkeys(A.network.states, 1.6) | {"3->3": float(A.mfds[0](1000))},
+        initial=[*A.initial, 0, 900],
+        target=[3000, 3000, 1000],
+    )
+    assert learned(suburb, 3, start=make_controller("fixed", suburb))[0] < 1.05

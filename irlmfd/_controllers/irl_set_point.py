@@ -12,13 +12,25 @@ from scipy.linalg import eigh
 
 from .._checks import Array, count, flag
 from ..learning import richness
-from ..learning._quadratic import Rows, evaluate_pooled, evaluate_singly, pool, td_error
+from ..learning._quadratic import (
+    Rows,
+    bring_up_to_date,
+    evaluate_pooled,
+    evaluate_singly,
+    pool,
+    td_error,
+)
 from .base import Controller
+from .gate_flow import gate_share, measure_flow, midpoints, unbroken
 from .law import TanhLaw
 from .learner import Learner
 from .starting import guessed_city, starting_law
 from .task import Task
 
+FAR = 0.3  # rows past this share of the way from the target to jam tell nothing about it
+RUNAWAY = 0.1  # a region that goes this much farther than it began the day is running away
+RECOVERY = 0.02  # the trust regained each day, after a runaway has halved it
+SURPLUS = 4  # rows needed for each unknown
 BLOCK = 5  # successive rows that stay together when the buffer is halved
 NEAR = 0.075  # within this share of the targets rows count alike; farther ones count less
 DISAGREEMENT = 3.0  # the factor by which a policy's value may differ on half of the buffer
@@ -38,11 +50,12 @@ class SetPointIRL(Learner):
             between them cancels.
         pooled: Whether transitions are pooled, rather than giving one Bellman equation each.
         weighted: Whether transitions far from the set point count less.
-        guarded: Whether updates that the data does not support are refused, and probes pause
-            while congestion grows. These three are for ablations: leave them on.
+        guarded: Whether updates that the data does not support are refused, probes pause while
+            congestion grows, and a region that runs away brings back the default starting law.
+            These three are for ablations: leave them on.
     """
 
-    _saved = ("_flow", "_load")
+    _saved = ("_flow", "_load", "_alarm", "_trust")
     _probe_intervals = 2
 
     def __init__(
@@ -58,7 +71,7 @@ class SetPointIRL(Learner):
         weighted: bool = True,
         guarded: bool = True,
     ) -> None:
-        law = starting_law(task)
+        self._fallback = law = starting_law(task)
         super().__init__(task, seed, start, law, exploration=exploration, buffer_size=buffer_size)
         self._window = count("window", window, 1)
         self._pooled, self._weighted = flag("pooled", pooled), flag("weighted", weighted)
@@ -66,6 +79,7 @@ class SetPointIRL(Learner):
         network = task.network
         self._n_star, self._u_star, q = task.set_point()
         self._target = network.membership @ self._n_star
+        self._room = task.jam - self._target
         self._unit = self._target[network.origin]  # the critic sees x = (n - n*) / unit
         self._state_weight = np.pad(q * np.outer(self._unit, self._unit), (0, 1))
         self._sender = network.origin[network.source]
@@ -73,16 +87,47 @@ class SetPointIRL(Learner):
         # G_i near the target, in veh/s. The guess only bridges silent sensors until it is measured.
         self._flow = network.membership @ guessed_city(task).flows(self._n_star)
         self._load = np.inf  # vehicles in the city at the last probe
+        self._alarm: float | None = None  # today's level of `_excess` that counts as a runaway
+        self._trust = 1.0  # how far to go from the default starting law toward a learned one
 
-    def _share(self, n: Array) -> Array:
-        """n_ij / n_i for each gate."""
-        network = self.task.network
-        totals = (n @ network.membership.T)[..., self._sender]
-        return np.clip(n[..., network.source] / np.maximum(totals, 1e-9), 0, 1)
+    def reset(self) -> None:
+        super().reset()
+        if self._alarm is not None:
+            self._alarm, self._trust = None, min(1.0, self._trust + RECOVERY)
+
+    def decide(self, t: float, n: Array) -> Array:
+        if self._guarded and not self.frozen:
+            self._watch(float(self._excess(n)))
+        return super().decide(t, n)
+
+    def _excess(self, n: Array) -> Array:
+        """How far the fullest region is along the way from its target to jam."""
+        return ((n @ self.task.network.membership.T - self._target) / self._room).max(axis=-1)
+
+    def _watch(self, excess: float) -> None:
+        """If a region runs away, fall back toward the default starting law, once a day."""
+        if self._alarm is None:
+            self._alarm = max(excess, 0.0) + RUNAWAY
+        elif excess > self._alarm:
+            self._alarm = np.inf
+            if not np.array_equal(self._law.gain, self._fallback.gain):
+                self._trust /= 2
+            elif self.start is None:
+                return  # it is already following that law
+            self._adopt(self._tempered(self._law, 0.5))
+            reason = "a region ran away, so it fell back toward the default starting law"
+            self._note(True, reason, (0, len(self._state_weight), np.inf), np.nan)
+
+    def _tempered(self, law: TanhLaw, share: float) -> TanhLaw:
+        """The law that lies `share` of the way from the default starting law to `law`."""
+        gain, bias = self._fallback.gain, self._fallback.bias
+        return TanhLaw(
+            self.task, gain + share * (law.gain - gain), bias + share * (law.bias - bias)
+        )
 
     def _gate_effect(self, n: Array, u: Array, flow: Array) -> Array:
         """S(n)(u - u*), in veh/s."""
-        moved = flow[self._sender] * self._share(n) * (u - self._u_star)
+        moved = flow[self._sender] * gate_share(self.task.network, n) * (u - self._u_star)
         return moved @ self.task.network.transfer.T
 
     def _predict(self, dt: float) -> Array:
@@ -104,7 +149,7 @@ class SetPointIRL(Learner):
             flow, doubt = self._measure_flow()
             rows = self._rows(flow)
             rank = richness(rows.state[:, np.append(self._n_star > 0, True)])
-            if rank[0] < rank[1] or len(rows.state) < 2 * self._unknowns():
+            if rank[0] < rank[1] or len(rows.state) < SURPLUS * self._unknowns():
                 raise Refusal("too few independent transitions")
             # A gate that is stronger than believed overshoots, so err on the strong side.
             gain, value, policy = self._iterate(rows, flow + doubt)
@@ -115,59 +160,32 @@ class SetPointIRL(Learner):
             self._note(False, str(refusal), rank, error)
         else:
             self._flow = flow
-            self._adopt(TanhLaw.from_linear(self.task, gain[:, :-1] / self._unit, gain[:, -1]))
+            law = TanhLaw.from_linear(self.task, gain[:, :-1] / self._unit, gain[:, -1])
+            self._adopt(self._tempered(law, self._trust))
             self._note(True, "the data supports the new policy", rank, error)
+
+    def _measure_flow(self) -> tuple[Array, Array]:
+        network = self.task.network
+        flow, doubt = measure_flow(network, self.buffer)
+        # A region that sends nothing through its gates needs no measurement.
+        needed = np.isin(range(network.regions), self._sender[self._n_star[network.source] > 0])
+        if np.isnan(flow[needed]).any():
+            raise Refusal("the probes have not moved every gate")
+        if self._guarded and np.any((flow <= 3 * doubt)[needed]):
+            raise Refusal("the effect of the gates is still lost in noise")
+        return np.where(needed, flow, 0.0), np.where(needed, doubt, 0.0)
 
     def _unknowns(self) -> int:
         """How many transitions it takes to fix the critic."""
         size = len(self._state_weight)
         return size if self._pooled else size * (size + 1) // 2
 
-    def _midpoints(self) -> tuple[Array, Array]:
-        """The mean state and the mean rate of each stored transition."""
-        first, last = self.buffer["n"], self.buffer["n_next"]
-        return (first + last) / 2, (last - first) / self.buffer["dt"][:, None]
-
-    def _runs_on(self, length: int) -> np.ndarray:
-        """For each transition, whether it begins an unbroken run of `length`."""
-        t, dt, day = (self.buffer[name] for name in ("t", "dt", "day"))
-        broken = (np.abs(t[:-1] + dt[:-1] - t[1:]) > 1e-3) | (day[:-1] != day[1:])
-        stretch = np.append(0, broken.cumsum())
-        return stretch[length - 1 :] == stretch[: max(len(t) - length + 1, 0)]
-
-    def _measure_flow(self) -> tuple[Array, Array]:
-        """G_i near the target, and its standard error, from ṅ_ij = q_ij - u_ij (n_ij/n_i) G_i.
-
-        Differences between successive transitions remove the demand. The probe is the instrument,
-        since the rest of u answers to the very noise that is in ṅ.
-        """
-        network, (n, rate) = self.task.network, self._midpoints()
-        probe, opening, outflow = (
-            np.diff(signal, axis=0)[self._runs_on(2)]
-            for signal in (
-                self.buffer["probe"],
-                self.buffer["u"] * self._share(n),
-                -rate[:, network.source],
-            )
-        )
-        by_region = np.eye(network.regions)[self._sender]
-        push = (probe * opening).sum(axis=0) @ by_region
-        needed = self._share(self._n_star) @ by_region > 0
-        if np.any(push[needed] <= 0):
-            raise Refusal("the probes have not moved every gate")
-        push[~needed] = np.inf
-        flow = (probe * outflow).sum(axis=0) @ by_region / push
-        scatter = probe * (outflow - flow[self._sender] * opening)
-        doubt = np.sqrt((scatter**2).sum(axis=0) @ by_region) / push
-        if self._guarded and np.any((flow <= 3 * doubt)[needed]):
-            raise Refusal("the effect of the gates is still lost in noise")
-        return flow, doubt
-
     def _rows(self, flow: Array) -> Rows:
         """The buffer as the critic sees it: scaled, and with the gates put back to u*."""
-        n, rate = self._midpoints()
+        n, rate = midpoints(self.buffer)
         rate = rate - self._gate_effect(n, self.buffer["u"], flow)
-        starts = np.flatnonzero(self._runs_on(self._window))
+        starts = np.flatnonzero(unbroken(self.buffer, self._window))
+        starts = starts[self._excess(n[starts]) < FAR]
         x, rate = (
             sum(values[starts + k] for k in range(self._window)) / (self._window * self._unit)
             for values in (n - self._n_star, rate)
@@ -175,7 +193,8 @@ class SetPointIRL(Learner):
         ones = np.ones((len(x), 1))
         # The value is quadratic only near the set point: a row's error grows as |x|².
         weight = 1 / (NEAR**2 + (x**2).sum(axis=1)) ** 2 if self._weighted else ones[:, 0]
-        return Rows(np.hstack([x, ones]), np.hstack([rate, 0 * ones]), weight)
+        rows = Rows(np.hstack([x, ones]), np.hstack([rate, 0 * ones]), weight)
+        return bring_up_to_date(rows, self.buffer["day"][starts])
 
     def _iterate(self, rows: Rows, flow: Array) -> tuple[Array, Array, tuple[Array, Array, float]]:
         """Policy iteration on the buffer. Return the gain, and the last policy with its value.
@@ -183,7 +202,7 @@ class SetPointIRL(Learner):
         It starts from u* with a horizon so short that any policy has a finite value, and
         lengthens the horizon to the whole day.
         """
-        at_gates = flow[self._sender] * self._share(self._n_star)
+        at_gates = flow[self._sender] * gate_share(self.task.network, self._n_star)
         g = np.pad(self.task.network.transfer * at_gates / self._unit[:, None], ((0, 1), (0, 0)))
         penalty = np.diag(self.task.saturation.curvature)
         day = max(self.task.duration, 10 * self._hold)

@@ -10,7 +10,7 @@ PATIENCE = 3  # how many intervals to wait for a reading before giving a transit
 def cut(times: Array, readings: Array, interval: float) -> tuple[list[int], Array]:
     """Choose the instants that bound transitions, and give the accumulations there.
 
-    Bounds lie at least `interval` s apart. They fall on complete readings where there are any.
+    Bounds lie at least `interval` s apart. They fall on a complete reading if one comes soon.
     Where sensors do not report together, each state is interpolated between its own readings,
     or left NaN if those lie far apart.
 
@@ -27,7 +27,7 @@ def cut(times: Array, readings: Array, interval: float) -> tuple[list[int], Arra
     bounds, due = [], times[0]
     while (first := partial_times.searchsorted(due)) < len(partial):
         whole = complete_times.searchsorted(due)
-        deadline = partial_times[first] + (PATIENCE - 1) * interval
+        deadline = partial_times[first] + interval
         if whole < len(complete) and complete_times[whole] <= deadline:
             bounds.append(complete[whole])
         elif times[-1] >= deadline:

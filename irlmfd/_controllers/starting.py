@@ -12,8 +12,16 @@ TRIP = 240.0  # s: a guess at the trip time in an empty region
 
 
 def guessed_city(task: Task) -> City:
-    """A rough prior: every MFD is a parabola that ends at the region's jam."""
-    mfds = [MFD([HOUR / TRIP, -HOUR / TRIP / jam], jam) for jam in task.jam]
+    """A rough prior: every MFD is a parabola, drawn from the region's jam and nothing measured.
+
+    Real MFDs peak before half of jam, and a law that took a congested region for a free one would
+    lose it. So the parabola peaks at 0.4 of jam, or later for a target that is higher still.
+    """
+    totals = task.jam / 2 if task.n_star is None else task.network.membership @ task.n_star
+    ends = np.maximum(0.8 * task.jam, 1.4 * totals)
+    # At the target, traffic has slowed in proportion to how full the region is.
+    rates = HOUR / TRIP * (1 - totals / task.jam) / (1 - totals / ends)
+    mfds = [MFD([rate, -rate / end], end) for rate, end in zip(rates, ends, strict=True)]
     return City(task.network, mfds, Demand([0], np.zeros((1, len(task.network.states)))))
 
 

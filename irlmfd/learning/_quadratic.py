@@ -46,6 +46,23 @@ def pool(rows: Rows) -> Rows:
     return Rows(np.eye(size), rate, np.ones(size))
 
 
+def bring_up_to_date(rows: Rows, episode: Array) -> Rows:
+    """Shift the rates of each episode to the level of the latest ones.
+
+    A constant disturbance that differs between episodes would otherwise pass for an effect of the
+    state. Each episode counts half as much toward the common level as the one after it.
+    """
+    if not len(episode):
+        return rows
+    episodes, index, sizes = np.unique(episode, return_inverse=True, return_counts=True)
+    member = np.eye(len(episodes))[index]
+    mean = (member * rows.weight[:, None] / (rows.weight @ member)).T
+    state, rate = (values - (mean @ values)[index] for values in (rows.state, rows.rate))
+    levels = mean @ (rows.rate - rows.state @ pool(Rows(state, rate, rows.weight)).rate)
+    common = np.average(levels, axis=0, weights=sizes * 0.5 ** (episodes[-1] - episodes))
+    return rows._replace(rate=rows.rate + common - levels[index])
+
+
 def evaluate_pooled(rows: Rows, feedback: Array, cost: Array, horizon: float) -> Array:
     """Solve for P from the rows that `pool` returns.
 
