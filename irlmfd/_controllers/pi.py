@@ -7,8 +7,6 @@ from .._checks import Array, positive, vector
 from .base import Controller
 from .task import Task
 
-TUNED_HOLD = 60.0  # s; a gate that is held longer gets less gain, and a slower integral
-
 
 class PI(Controller):
     """One PI loop a gate, with anti-windup. It needs no model.
@@ -23,7 +21,8 @@ class PI(Controller):
     were tuned on the built-in scenarios together with 24 random cities.
 
     Args:
-        gain: The proportional gain, at a hold of a minute or less.
+        gain: The proportional gain. Holds of over a minute (two, for total time) reduce it in
+            proportion, and lengthen the default integral time.
         integral_time: In s. By default an hour with a set point, and 450 s for total time.
         critical: In veh, one a region. By default a third of jam.
     """
@@ -51,7 +50,8 @@ class PI(Controller):
             self._proportional, self._summed = (error, -error @ n_star), (sender, -sender @ n_star)
         else:
             self._proportional = self._summed = 0.45 * sender - receiver, np.array(0.9)
-        slowness = max(1, task.control_interval / TUNED_HOLD, task.sample_interval / TUNED_HOLD)
+        hold = max(task.control_interval, task.sample_interval)
+        slowness = max(1, hold / (60 if task.has_set_point else 120))
         if integral_time is None:
             integral_time = slowness * (3600 if task.has_set_point else 450)
         self._gain = positive("gain", gain) * (network.u_max - network.u_min) / slowness
@@ -70,9 +70,8 @@ class PI(Controller):
         wanted = self._integral + push
         u = np.minimum(np.maximum(wanted, network.u_min), network.u_max)
         if t > self._integrated_to:
-            # Anti-windup: the integral stays within the limits, and stops while it pushes on one.
+            # Anti-windup: the integral stops while it would push a gate further past a limit.
             change = drift * self.task.control_interval / self._integral_time
-            moved = self._integral + np.where((wanted - u) * change > 0, 0, change)
-            self._integral = np.minimum(np.maximum(moved, network.u_min), network.u_max)
+            self._integral = self._integral + np.where((wanted - u) * change > 0, 0, change)
             self._integrated_to = t
         return u

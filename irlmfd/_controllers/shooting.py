@@ -92,17 +92,13 @@ def _build(task: Task, city: City, move: np.ndarray, options: dict[str, Any]) ->
     jacobian = diagonal(step_jacobian, *inputs) @ pick - ends
     hessian = pick.T @ diagonal(step_hessian, *inputs, prices.reshape((states, steps))) @ pick
     hessian += sigma * ends.T @ diagonal(running_hessian, *weighted) @ ends
-    return casadi.nlpsol(
-        "plan",
-        "ipopt",
-        {"x": w, "p": p, "f": casadi.sum2(running.map(steps)(*weighted)), "g": gaps},
-        {
-            "jac_g": casadi.Function("jacobian", [w, p], [gaps, jacobian]),
-            "hess_lag": casadi.Function("hessian", [w, p, sigma, prices], [casadi.triu(hessian)]),
-            "ipopt": IPOPT | options,
-            **QUIET,
-        },
-    )
+    problem: Any = {"x": w, "p": p, "f": casadi.sum2(running.map(steps)(*weighted)), "g": gaps}
+    settings: Any = {
+        "jac_g": casadi.Function("jacobian", [w, p], [gaps, jacobian]),
+        "hess_lag": casadi.Function("hessian", [w, p, sigma, prices], [casadi.triu(hessian)]),
+        "ipopt": IPOPT | options,
+    }
+    return casadi.nlpsol("plan", "ipopt", problem, settings | QUIET)
 
 
 def _step(city: City) -> tuple[Any, Any, Any]:

@@ -54,10 +54,10 @@ def optimum(scenario: Scenario, seed: int = 0) -> Run:
 def best_day(scenario: Scenario, seed: int) -> tuple[Run, str]:
     """The run that `optimum` returns, and the text of its warning if there is one."""
     key = fingerprint(scenario, seed)
-    found = _days[key] = _days.pop(key, None) or _search(scenario, seed)
+    known = _days.pop(key, None)
+    run, problem = _days[key] = known or _search(scenario, seed)
     for old in list(_days)[:-KEPT_DAYS]:
         _days.pop(old, None)
-    run, problem = found
     arrays = {name: copy.copy(getattr(run, name)) for name in "t n u waiting completed".split()}
     doubt = problem and (
         f"the optimum of {scenario.name!r} was not found: {problem}. The best run found costs "

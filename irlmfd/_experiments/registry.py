@@ -13,6 +13,7 @@ from .._controllers.irl_set_point import SetPointIRL
 from .._controllers.irl_total_time import TotalTimeIRL
 from .._controllers.lqr import LQR
 from .._controllers.mpc import MPC
+from .._controllers.ndp import NDP
 from .._controllers.paper import PaperIRL
 from .._controllers.pi import PI
 from .._controllers.task import Task
@@ -26,6 +27,7 @@ MAKERS: dict[str, Callable[..., Controller]] = {
     "pi": PI,
     "lqr": LQR,
     "mpc": MPC,
+    "ndp": NDP,
     "irl-paper": PaperIRL,
     "irl": SetPointIRL,
     "irl-dyna": Dyna,

@@ -149,7 +149,9 @@ def _run(job: _Job) -> _Result:
 def _make(maker: Any, scenario: Scenario, seed: int) -> Controller:
     if callable(maker):
         return maker(scenario, seed)
-    name, options = (maker, {}) if isinstance(maker, str) else maker
+    if isinstance(maker, str):
+        return make_controller(maker, scenario, seed)
+    name, options = maker
     start = options.get("start")
     if isinstance(start, str | tuple) or callable(start):
         options = {**options, "start": _make(start, scenario, seed)}
