@@ -6,8 +6,11 @@ Times are in s, accumulations in veh, and flows in veh/s.
 from ._controllers.base import Controller
 from ._controllers.learner import Learner, Update
 from ._controllers.task import Task
+from ._experiments.batch import simulate_batch
+from ._experiments.demand_file import load_demand
 from ._experiments.disturbances import Incident, Sensors
 from ._experiments.loop import simulate, train
+from ._experiments.measurements_file import load_measurements
 from ._experiments.optimum import optimum
 from ._experiments.plant import Plant
 from ._experiments.random_city import random_scenario
@@ -41,12 +44,15 @@ __all__ = [
     "Update",
     "fit_mfd",
     "load_controller",
+    "load_demand",
+    "load_measurements",
     "load_scenario",
     "make_controller",
     "optimum",
     "random_scenario",
     "save_controller",
     "simulate",
+    "simulate_batch",
     "sweep",
     "train",
 ]

@@ -11,7 +11,7 @@ from .._model import Network, Snapshot
 from .disturbances import draw_readings
 from .plant import MacroscopicPlant, Plant
 from .progress import track
-from .run import Run
+from .run import Run, record
 from .scenario import Scenario
 
 
@@ -50,8 +50,7 @@ def simulate(
                 gates.append(_checked(network, asked, now))
     finally:
         plant.close()
-    n, waiting, completed = (np.array(column, dtype=float) for column in zip(*states, strict=True))
-    return Run(scenario, t, n, np.array(gates[:-1]), waiting.reshape(len(t), -1).sum(1), completed)
+    return record(scenario, t, states, gates[:-1])
 
 
 def _checked(network: Network, asked: Array, t: float) -> Array:
@@ -97,9 +96,14 @@ def training_days(scenario: Scenario, seed: int, spread: float) -> Iterator[tupl
     """The scenario and the seed of each day that `train` simulates, without end."""
     rng = np.random.default_rng(seed)
     while True:
-        today, day_seed = scenario, int(rng.integers(2**32, 2**62))
-        if spread:
-            initial = scenario.initial * rng.uniform(1 - spread, 1 + spread, len(scenario.initial))
-            fill = scenario.network.membership @ initial / scenario.city.jam
-            today = scenario.replace(initial=initial / np.maximum(fill, 1)[scenario.network.origin])
-        yield today, day_seed
+        day_seed = int(rng.integers(2**32, 2**62))
+        yield vary_start(scenario, spread, rng), day_seed
+
+
+def vary_start(scenario: Scenario, spread: float, rng: np.random.Generator) -> Scenario:
+    """The scenario with each initial accumulation changed by up to the share `spread`."""
+    if not spread:
+        return scenario
+    initial = scenario.initial * rng.uniform(1 - spread, 1 + spread, len(scenario.initial))
+    fill = scenario.network.membership @ initial / scenario.city.jam
+    return scenario.replace(initial=initial / np.maximum(fill, 1)[scenario.network.origin])

@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from .._checks import Array
-from .._model import Snapshot
+from .._model import City, Snapshot
+from .disturbances import Conditions
 from .scenario import Scenario
 
 
@@ -27,11 +28,14 @@ class MacroscopicPlant:
     """The scenario's own conservation equations, with its incidents and demand noise."""
 
     def start(self, scenario: Scenario, seed: int) -> Snapshot:
-        self._city, self._time = scenario.city, 0.0
-        self._conditions = scenario._conditions(seed)
-        self._changes = [*self._conditions.times[1:].tolist(), np.inf]
-        self._state = Snapshot(scenario.initial.copy(), np.zeros_like(scenario.initial), 0.0)
-        return self._state
+        state = Snapshot(scenario.initial.copy(), np.zeros_like(scenario.initial), 0.0)
+        self.begin(scenario.city, state, scenario._conditions(seed))
+        return state
+
+    def begin(self, city: City, state: Snapshot, conditions: Conditions) -> None:
+        """Start from `state`, which may hold a batch of days."""
+        self._city, self._state, self._conditions, self._time = city, state, conditions, 0.0
+        self._changes = [*conditions.times[1:].tolist(), np.inf]
 
     def advance(self, until: float, u: Array) -> Snapshot:
         _, demand, speed = self._conditions

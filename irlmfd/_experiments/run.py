@@ -1,10 +1,13 @@
 """The record of one day, and what is measured from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
+from .._model import Snapshot
 from .scenario import Scenario
 
 BAND = 0.02  # the paper's band for settling
@@ -80,3 +83,10 @@ class Run:
         measure = "state cost" if self.scenario.task.has_set_point else "TTS"
         ending = ", gridlocked" if self.gridlocked else ""
         return f"<Run of {self.scenario.name!r}: {measure} {self.cost:.4g}{ending}>"
+
+
+def record(scenario: Scenario, t: ArrayLike, states: Sequence[Snapshot], u: Sequence[Array]) -> Run:
+    """The run through `states` at the instants `t`, with the gates `u` held between them."""
+    n, waiting, completed = (np.array(column, dtype=float) for column in zip(*states, strict=True))
+    outside = waiting.reshape(len(n), -1).sum(axis=1)
+    return Run(scenario, np.asarray(t, dtype=float), n, np.array(u), outside, completed)
