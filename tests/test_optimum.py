@@ -1,5 +1,6 @@
 """The perfect-knowledge optimum, against an independent implementation and against the plant."""
 
+import signal
 import subprocess
 import sys
 
@@ -85,6 +86,26 @@ def test_a_failed_solve_warns_each_time_it_is_used(solves, monkeypatch):
             run = irlmfd.optimum(SHORT)
     assert len(solves) == 3
     assert run.cost <= irlmfd.simulate(SHORT, irlmfd.make_controller("bang-bang", SHORT)).cost
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")
+def test_ctrl_c_stops_a_solve_and_nothing_is_remembered(solves, monkeypatch):
+    build = shooting._build
+
+    def build_then_interrupt(*given):
+        solver = build(*given)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+        return solver
+
+    monkeypatch.setattr(shooting, "_build", build_then_interrupt)
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            irlmfd.optimum(SHORT.replace(duration=5400, control_interval=1))
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+    assert len(solves) == 1 and not module._days
 
 
 def test_unavoidable_gridlock_warns_in_a_sweep_too():

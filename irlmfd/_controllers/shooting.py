@@ -53,6 +53,8 @@ def solve(
         if len(_solvers) > KEPT_SOLVERS:
             del _solvers[next(iter(_solvers))]
         found, status = solver(**arguments), solver.stats()
+    if status["return_status"] == "NonIpopt_Exception_Thrown":
+        raise KeyboardInterrupt  # CasADi catches Ctrl-C, and reports it as a failed solve
     x, bounds, dynamics = (np.array(found[name].nonzeros()) for name in ("x", "lam_x", "lam_g"))
     return x, bounds, dynamics, "" if status["success"] else status["return_status"]
 
