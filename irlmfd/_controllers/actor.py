@@ -7,16 +7,11 @@ from ..learning import ReplayBuffer
 from .base import Controller
 from .law import TanhLaw
 from .learner import Learner
+from .series import hats
 from .task import Task
 
 KNOTS = 13  # of the bias, for total time: one every ten minutes of a two-hour day
 LIMIT = 2.5  # a gate whose argument D is this large is within 1% of its range from a limit
-
-
-def hats(t: Array, knots: int, duration: float) -> Array:
-    """Weights that join values at evenly spaced times by lines, shape (..., knots)."""
-    place = np.clip(t / duration, 0, 1) * (knots - 1)
-    return np.maximum(1 - np.abs(place[..., None] - np.arange(knots)), 0)
 
 
 class Actor:
@@ -63,7 +58,7 @@ class Actor:
         gram = clock.T @ clock + 0.1 * np.eye(self.knots)
         for _ in range(10):  # beyond LIMIT any argument will do, so only the shortfall counts
             given = features @ weights
-            wanted = np.where(asked * np.sign(given) > LIMIT, given, np.clip(asked, -LIMIT, LIMIT))
-            wanted = np.where(abs(given) > LIMIT, wanted, np.clip(asked, -LIMIT, LIMIT))
+            agree = (np.minimum(abs(given), abs(asked)) > LIMIT) & (given * asked > 0)
+            wanted = np.where(agree, given, np.clip(asked, -LIMIT, LIMIT))
             weights[-self.knots :] += np.linalg.solve(gram, clock.T @ (wanted - given))
         return weights

@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.signal import lfilter
 from scipy.sparse import csr_array
 
 from .._checks import Array
 from ..learning import Richness, richness
-from .actor import hats
+from .series import fading_sum, hats
 from .starting import TRIP
 from .task import Task
 
 MEMORY = 0.85  # the weight of a day, relative to the day after it
 TRACE = 0.7  # the weight of a reading in the instruments, relative to the reading after it
+BRINK = 0.75  # of jam
 SLOPE_KNOTS, BEND_KNOTS, FLOW_KNOTS = 13, 5, 4
 
 
@@ -43,15 +43,21 @@ class Evaluation(NamedTuple):
 
 
 class Days:
-    """Transitions from several days, grouped by the time of day."""
+    """Transitions from several days, grouped by the time of day.
+
+    Attributes:
+        weight: How much each transition counts; less for older days.
+        mean: Times a column of the transitions, it gives the mean of each group.
+        freedom: The weight that is left once those means are known. One day leaves none.
+    """
 
     def __init__(self, data: dict[str, Array], interval: float) -> None:
         self._group = np.unique(np.rint(data["t"] / interval), return_inverse=True)[1]
-        self._firsts = np.flatnonzero(np.diff(data["day"])) + 1
+        self._follows = np.append(False, np.diff(data["day"]) == 0)
         self.weight = MEMORY ** (data["day"][-1] - data["day"])
         share = self.weight / np.bincount(self._group, self.weight)[self._group]
         self.mean = csr_array((share, (self._group, np.arange(len(share)))))
-        self.freedom = float(self.weight @ (1 - share))
+        self.freedom = float(self.weight @ (1 - share)) if np.ptp(data["day"]) else 0.0
 
     def centre(self, rows: Array) -> Array:
         """Subtract from each row the mean over the days at its time of day."""
@@ -59,8 +65,8 @@ class Days:
 
     def trace(self, rows: Array) -> Array:
         """For each row, a fading average of the earlier rows of its day."""
-        days = np.split(rows, self._firsts)
-        return np.concatenate([lfilter([0, 1 - TRACE], [1, -TRACE], d, axis=0) for d in days])
+        previous = np.roll(rows, 1, axis=0) * self._follows[:, None]
+        return (1 - TRACE) * fading_sum(previous, TRACE * self._follows)
 
 
 def stake(task: Task, t: Array) -> Array:
@@ -68,9 +74,18 @@ def stake(task: Task, t: Array) -> Array:
     return TRIP + np.maximum(task.duration - t, 0) / 2
 
 
-def evaluate(task: Task, data: dict[str, Array], asked: Array, interval: float) -> Evaluation:
+def crowding(task: Task, n: Array) -> Array:
+    """A charge in veh on regions near jam, where the queue outside is hidden from the sensors.
+
+    Without it gridlock would look cheap. It rises from nothing to the region's whole jam.
+    """
+    fills = n @ task.network.membership.T / task.jam
+    return (np.maximum(fills - BRINK, 0) / (1 - BRINK)) ** 2 @ task.jam
+
+
+def evaluate(task: Task, data: dict[str, Array], days: Days, asked: Array) -> Evaluation:
     """Evaluate the policy that asks for the gates `asked`, from transitions under other gates."""
-    network, unit, days = task.network, task.jam.mean(), Days(data, interval)
+    network, unit = task.network, task.jam.mean()
     t, dt = data["t"], data["dt"]
     flow, noise = _gate_flows(task, data, days)
     # Where the policy would have ended up: take back the vehicles that the difference let through.
@@ -82,8 +97,10 @@ def evaluate(task: Task, data: dict[str, Array], asked: Array, interval: float) 
         (n - np.column_stack([np.interp(when, clock, state) for state in path])) / unit
         for when, n in ((t, data["n"]), (t + dt, n_next))
     )
+    x[np.abs(x) < 1e-12] = 0  # rounding must not pass for a difference between days
     drop = days.centre((_features(task, t, x) - _features(task, t + dt, x_next)) / dt[:, None])
-    cost = days.centre((x + x_next).sum(axis=1) / 2 + task.saturation.penalty(asked) / unit)
+    charges = task.saturation.penalty(asked) + crowding(task, n_next)
+    cost = days.centre((x + x_next).sum(axis=1) / 2 + charges / unit)
     # Earlier readings follow the state but not its sensor error, so they serve as instruments.
     instruments = days.centre(_features(task, t, days.trace(x)))
     instruments *= (days.weight / stake(task, t) ** 2)[:, None]
@@ -98,7 +115,7 @@ def evaluate(task: Task, data: dict[str, Array], asked: Array, interval: float) 
     slope = _clock(task, t + dt, SLOPE_KNOTS) @ slopes.reshape(SLOPE_KNOTS - 1, -1)
     bend = _clock(task, t + dt, BEND_KNOTS) @ bends.reshape(BEND_KNOTS - 1, -1)
     gradient = slope + (bend * (x_next @ network.membership.T)) @ network.membership
-    error = np.linalg.norm(cost - drop @ weights) / max(np.linalg.norm(cost), 1e-12)
+    error = np.linalg.norm(cost - drop @ weights) / (np.linalg.norm(cost) + 1e-12)
     return Evaluation(gradient @ network.transfer, flow, richness(system), float(error))
 
 

@@ -1,5 +1,7 @@
 """What the learners that improve a whole day's law at once have in common."""
 
+import math
+
 import numpy as np
 
 from .._checks import Array
@@ -11,6 +13,7 @@ from .task import Task
 
 JAMMED = 0.95  # of jam: beyond it vehicles may be waiting outside, unseen, so counts do not balance
 CROWDED = (0.4, 0.55)  # of jam: between these, the probes that would fill a region fade away
+OLDEST = 12  # days
 UNSOLVED = (0, 0, np.inf), np.nan  # the richness and error of an attempt that solved nothing
 
 
@@ -18,8 +21,16 @@ class DailyLearner(Learner):
     """Learns at the end of each day, and never probes a crowded region toward gridlock."""
 
     def __init__(
-        self, task: Task, seed: int, start: Controller | None, exploration: float, buffer_size: int
+        self,
+        task: Task,
+        seed: int,
+        start: Controller | None,
+        exploration: float,
+        buffer_size: int | None,
     ) -> None:
+        if buffer_size is None:
+            a_day = max(60, task.duration / max(task.sample_interval, 60))
+            buffer_size = min(OLDEST * math.ceil(a_day), 20_000)
         super().__init__(
             task, seed, start, starting_law(task), exploration=exploration, buffer_size=buffer_size
         )

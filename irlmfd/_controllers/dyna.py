@@ -4,14 +4,14 @@ import numpy as np
 
 from .._checks import Array, count, number
 from .base import Controller
-from .daily import JAMMED, UNSOLVED, DailyLearner
+from .daily import JAMMED, OLDEST, UNSOLVED, DailyLearner
 from .fitted_city import FittedCity, fit_city
 from .rehearsal import Rehearsal
 from .starting import starting_law
 from .task import Task
 
 FEWEST = 10  # transitions for a fit
-OLDEST = 10  # days
+LARGEST = 2e7  # numbers in the fit's regressors, which bounds its memory in a city of many regions
 
 
 class Dyna(DailyLearner):
@@ -22,7 +22,7 @@ class Dyna(DailyLearner):
             It shrinks as days pass, to no less than a third of this.
         caution: The largest surge of demand on an imagined day, as a share of the fitted demand.
         iterations: About how many times the imagined days are run after each real one.
-        buffer_size: How many transitions to keep.
+        buffer_size: How many transitions to keep. By default, the twelve days that it uses.
     """
 
     _saved = ("_since",)
@@ -36,7 +36,7 @@ class Dyna(DailyLearner):
         exploration: float = 0.3,
         caution: float = 0.25,
         iterations: int = 25,
-        buffer_size: int = 2000,
+        buffer_size: int | None = None,
     ) -> None:
         super().__init__(task, seed, start, exploration, buffer_size)
         self._caution = number("caution", caution, 0, 1)
@@ -55,7 +55,9 @@ class Dyna(DailyLearner):
         if not len(buffer):
             return {}
         flowing = self._fills(np.maximum(buffer["n"], buffer["n_next"])).max(axis=1) < JAMMED
-        return self._rows(flowing & (buffer["day"] >= max(since, buffer["day"][-1] - OLDEST + 1)))
+        recent = buffer["day"] >= max(since, buffer["day"][-1] - OLDEST + 1)
+        most = max(120, int(LARGEST / (3 * len(self._jam) ** 2)))
+        return self._rows(np.flatnonzero(flowing & recent)[-most:])
 
     def _draw_probe(self) -> Array:
         return super()._draw_probe() / min(max(self.days - self._since + 1, 1), 9) ** 0.5
@@ -66,9 +68,11 @@ class Dyna(DailyLearner):
             self._note(False, "too few transitions short of jam", *UNSOLVED)
             return
         city, reason = fit_city(self.task, data), "the imagined days improved"
-        if 3 * FEWEST <= len(today["t"]) < len(data["t"]):
-            alone = fit_city(self.task, today)
-            if city.noise > 2 * alone.noise:
+        earlier = {field: column[data["day"] < self.days] for field, column in data.items()}
+        if min(len(today["t"]), len(earlier["t"])) >= 3 * FEWEST:
+            alone, before = fit_city(self.task, today), fit_city(self.task, earlier)
+            # No one city fits both, or today's is far rougher, as after training on a model.
+            if city.noise > 2 * max(alone.noise, before.noise) or alone.noise > 4 * before.noise:
                 city, data, self._since = alone, today, self.days
                 reason = "the city has changed, so earlier days were set aside"
 

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
-from scipy.signal import lfilter
 from scipy.special import comb
 
-from .._checks import Array
+from .._checks import Array, count
 from .._model import Demand
+from .._model.mfd import SHORTEST_TRIP
 from ..learning import Richness, richness
-from .actor import hats
+from .series import fading_sum, hats
 from .starting import TRIP
 from .task import Task
 
@@ -55,6 +55,7 @@ class FittedCity:
 
     def mfd(self, region: int, n: ArrayLike) -> Array:
         """The fitted G in veh/s of `region` (from 1), at accumulations `n` in veh."""
+        region = count("region", region, 1, self.task.network.regions)
         speed = self.speed[self.task.network.origin == region - 1].mean(axis=0)
         return np.asarray(n) * np.interp(np.asarray(n) / self.task.jam[region - 1], FILLS, speed)
 
@@ -73,18 +74,22 @@ def fit_city(task: Task, data: dict[str, Array]) -> FittedCity:
     t, dt, day = data["t"], data["dt"], data["day"]
     flow = task.jam.mean() / TRIP / 20  # veh/s: the size of a typical demand
     changes = (data["n_next"] - data["n"]) / dt[:, None]
-    moves = _flow_regressors(task, data)
     guess, speed_prior = _speed_prior(task)
     knots = 7 if task.has_set_point else int(np.clip(task.duration / dt.mean() / 3, 4, 40)) + 1
     clock, demand_prior, today = _demand_regressors(task, t + dt / 2, day, knots)
-    columns = np.concatenate([moves, (changes - moves @ guess)[..., None]], axis=-1)
     joined = np.append(False, (np.diff(day) == 0) & np.isclose(t[1:], (t + dt)[:-1]))
     weight = np.sqrt(MEMORY ** (day.max() - day))
 
-    noise, echo = 0.1 * flow, 0.0
+    noise, echo, residuals = 0.1 * flow, 0.0, np.zeros_like(changes)
     for _ in range(3):  # each pass measures the noise that the next one allows for
-        h = _whiten(clock, joined, echo) * weight[:, None]
-        x = _whiten(columns, joined, echo) * weight[:, None, None]
+        # The flows at a transition's end use the fitted state, free of that reading's error.
+        moves = _flow_regressors(
+            task, data["n"], data["n_next"] - residuals * dt[:, None], data["u"]
+        )
+        columns = np.concatenate([moves, (changes - moves @ guess)[..., None]], axis=-1)
+        # Undo the echo. It would bias the fit, since the gates react to the same errors.
+        h = fading_sum(clock, echo * joined) * weight[:, None]
+        x = fading_sum(columns, echo * joined) * weight[:, None, None]
         # Every state has the same demand regressors, so they are eliminated once for all.
         smoother = np.linalg.solve(h.T @ h + (noise / flow) ** 2 * demand_prior, h.T)
         by_clock = np.tensordot(smoother, x, 1)
@@ -103,12 +108,12 @@ def fit_city(task: Task, data: dict[str, Array]) -> FittedCity:
     return FittedCity(
         task,
         Demand(np.linspace(0, task.duration, knots), np.maximum(today @ rates, 0)),
-        speed=np.maximum(table @ (guess - shift[:-1]), 0),
+        speed=np.clip(table @ (guess - shift[:-1]), 0, 1 / SHORTEST_TRIP),
         speed_doubt=table @ root,
         demand_doubt=-np.tensordot(today, by_clock[..., :-1], 1) @ root,
         noise=float(noise),
         sensor_noise=float(noise * np.sqrt(echo) * dt.mean()),
-        error=float(np.linalg.norm(residuals) / max(np.linalg.norm(changes), 1e-12)),
+        error=float(np.linalg.norm(residuals) / (np.linalg.norm(changes) + 1e-12)),
         richness=richness(rest[:, : task.network.regions * (DEGREE + 1)]),
     )
 
@@ -137,14 +142,14 @@ def _speed_prior(task: Task) -> tuple[Array, Array]:
     )
 
 
-def _flow_regressors(task: Task, data: dict[str, Array]) -> Array:
+def _flow_regressors(task: Task, before: Array, after: Array, u: Array) -> Array:
     """What each unknown of the speeds adds to Δn/Δt, shape (transitions, states, unknowns)."""
     network, (ends, gated, routing) = task.network, routes(task)
     flows = sum(
         n[..., None] * _speed_basis(task, (n @ network.membership.T / task.jam)[:, network.origin])
-        for n in (data["n"], data["n_next"])
+        for n in (before, after)
     )
-    return routing.T @ ((ends + data["u"] @ gated)[..., None] * flows / 2)
+    return routing.T @ ((ends + u @ gated)[..., None] * flows / 2)
 
 
 def _demand_regressors(task: Task, t: Array, day: Array, knots: int) -> tuple[Array, Array, Array]:
@@ -171,9 +176,3 @@ def _echo(residuals: Array, joined: Array) -> float:
     product = (residuals[1:] * residuals[:-1])[joined[1:]].sum()
     correlation = np.clip(-product / max((residuals**2).sum(), 1e-300), 1e-6, 0.495)
     return float((1 - np.sqrt(1 - 4 * correlation**2)) / (2 * correlation))
-
-
-def _whiten(rows: Array, joined: Array, echo: float) -> Array:
-    """Undo the echo, which would bias the fit, since the gates react to the same errors."""
-    stretches = np.split(rows, np.flatnonzero(~joined)[1:])
-    return np.concatenate([lfilter([1], [1, -echo], part, axis=0) for part in stretches])

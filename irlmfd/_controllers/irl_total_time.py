@@ -5,14 +5,14 @@ import numpy as np
 from .._checks import Array, number
 from .actor import LIMIT
 from .base import Controller
-from .clock_critic import MEMORY, Evaluation, evaluate, stake
-from .daily import JAMMED, UNSOLVED, DailyLearner
+from .clock_critic import Days, Evaluation, crowding, evaluate, stake
+from .daily import JAMMED, OLDEST, UNSOLVED, DailyLearner
 from .law import TanhLaw
 from .starting import starting_law
 from .task import Task
 
-OLDEST = 12  # days
-WORSE = 1.1  # a day that holds this many times the usual vehicles undoes the step before it
+WORSE = 1.1  # a day that costs this many times the best one brings back the law of that day
+AGEING = 1.005  # the best day's cost grows by this each day, so that a lucky one is forgotten
 DECISIVE = 0.3  # a price of this share of the stake calls for most of a full step
 
 
@@ -25,11 +25,11 @@ class TotalTimeIRL(DailyLearner):
     Args:
         exploration: The largest probe, as a share of each gate's half-range.
         step: About the most that the first update changes D, the argument of tanh. Later steps
-            shrink, to no less than a fifth of this.
-        buffer_size: How many transitions to keep.
+            shrink toward a tenth of this, and the probes with their square root.
+        buffer_size: How many transitions to keep. By default, the twelve days that it uses.
     """
 
-    _saved = ("_trusted", "_usual", "_courage")
+    _saved = ("_best_law", "_best_cost", "_courage")
     _probe_intervals = 3
 
     def __init__(
@@ -40,66 +40,78 @@ class TotalTimeIRL(DailyLearner):
         *,
         exploration: float = 0.3,
         step: float = 0.6,
-        buffer_size: int = 2000,
+        buffer_size: int | None = None,
     ) -> None:
         super().__init__(task, seed, start, exploration, buffer_size)
         self._step = number("step", step, 0, above=True)
-        self._trusted: TanhLaw | None = None  # the law before the latest step
-        self._usual = 0.0  # the mean accumulation of recent days, in veh
+        self._best_law: TanhLaw | None = None
+        self._best_cost = 0.0  # its mean cost rate, in veh
         self._courage = 1.0  # the share of `step` to take
+
+    def _draw_probe(self) -> Array:
+        return super()._draw_probe() * max(self._courage, 0.1) ** 0.5
 
     def _learn(self) -> None:
         day, t = self.buffer["day"], self.buffer["t"]
+        if t[-self._fresh :].min() >= self.task.duration:
+            self._note(False, "the day had already ended", *UNSOLVED)
+            return
         data = self._rows((day > day[-1] - OLDEST) & (t < self.task.duration))
         today = data["day"] == self.days
         if data["dt"][today].sum() < self.task.duration / 4:
             self._note(False, "too little of the day was measured", *UNSOLVED)
             return
-        if self._retreat(data["n_next"][today]):
+        weights = self._actor.imitate(self.start, self._law, self.buffer)
+        if self._retreat(self._actor.law(weights), data["n_next"][today]):
             return
-        if not 0 < data["t"][~today].size or data["t"][~today].max() < data["t"][today].min():
+        days = Days(data, self.interval)
+        if days.freedom < 1:
             self._note(False, "there is no other day to compare with", *UNSOLVED)
             return
-        weights = self._actor.imitate(self.start, self._law, self.buffer)
         features = self._actor.features(data["t"], data["n"])
         asked = self.task.saturation.control(features @ weights)
-        critic = evaluate(self.task, data, asked, self.interval)
-        change = self._improvement(data, features, features @ weights, critic)
-        self._trusted = self._actor.law(weights)
+        critic = evaluate(self.task, data, days, asked)
+        if not critic.richness.rank:
+            self._note(False, "the days did not differ; explore more", critic.richness, np.nan)
+            return
+        change = self._improvement(data["t"], days.weight**2, features, features @ weights, critic)
         self._adopt(self._actor.law(weights + self._step * self._courage * change))
-        self._courage += 0.05 * (0.2 - self._courage)
+        self._courage += 0.05 * (0.1 - self._courage)
         self._note(True, "a step toward the critic's advice", critic.richness, critic.error)
 
-    def _retreat(self, n: Array) -> bool:
-        """Judge today by its accumulations `n`, and go back to a safer law if it went badly."""
-        held, jammed = float(n.sum(axis=1).mean()), self._fills(n).max() > JAMMED
-        if self.start is not None and jammed:
+    def _retreat(self, law: TanhLaw, n: Array) -> bool:
+        """Judge today's `law` by its accumulations `n`, and leave it if the day went badly."""
+        cost = float(np.mean(n.sum(axis=1) + crowding(self.task, n)))
+        self._best_cost *= AGEING
+        if self.start is not None and self._fills(n).max() > JAMMED:
             self._adopt(starting_law(self.task))
             reason = "the start gridlocked, so the default law took over"
-        elif self._trusted is not None and held > WORSE * self._usual:
-            self._adopt(self._trusted)
-            self._trusted, self._courage = None, 0.7 * self._courage
-            reason = "the day was worse than usual, so the last step was undone"
-        else:
-            self._usual = held if self._trusted is None else (self._usual + held) / 2
+        elif self._best_law is None or cost < self._best_cost:
+            self._best_law, self._best_cost = law, cost
             return False
+        elif cost <= WORSE * self._best_cost or self.start is not None:
+            return False
+        else:
+            self._adopt(self._best_law)
+            self._courage *= 0.7
+            reason = "the day went badly, so the best day's law was brought back"
+        self._best_law = None  # measure it afresh: it may be the city that has changed
         self._note(False, reason, *UNSOLVED)
         return True
 
     def _improvement(
-        self, data: dict[str, Array], features: Array, argument: Array, critic: Evaluation
+        self, t: Array, recent: Array, features: Array, argument: Array, critic: Evaluation
     ) -> Array:
         """The change of the weights that moves D by at most about 1 toward Sᵀ∇V / (2vR)."""
         saturation, wall = self.task.saturation, LIMIT + 0.5
         resistance = 2 * saturation.half_range * saturation.weight
         advice = critic.flow * critic.price - resistance * np.clip(argument, -wall, wall)
         usual_flow = (critic.flow + critic.flow.mean(axis=0)) / 2
-        scale = DECISIVE * usual_flow * stake(self.task, data["t"])[:, None] + resistance
+        scale = DECISIVE * usual_flow * stake(self.task, t)[:, None] + resistance
         # A gate at its limit is not pushed further, or it could never come back.
         pinned = (np.abs(argument) > wall) & (advice * argument > 0)
         wanted = np.where(pinned, 0, np.tanh(advice / scale))
-        recent = MEMORY ** (2 * (self.days - data["day"]))
-        heeded = np.where(pinned, 0.02, 1) * (recent / recent.mean() / len(recent))[:, None]
+        heeded = np.where(pinned, 0.02, 1) * (recent / recent.sum())[:, None]
         ridge = 1e-4 * np.eye(self._actor.size)
         return np.transpose(
             [

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._checks import Array
-from .actor import Actor, hats
+from .actor import Actor
 from .fitted_city import FILLS, FittedCity, routes
+from .series import hats
 from .starting import starting_law
 
 DAYS = 12
@@ -151,7 +152,8 @@ class Rehearsal:
         reach = self._dt * saturation.half_range[:, None] * self._gated
         to_fill, shelf, routing = self._to_fill, self._shelf, self._routing
         n = self._start
-        path, swings, speeds = [n], [], []
+        path, swings = [n], []
+        speeds: list[Array] = []
         for k, arrivals in enumerate(self._arrivals):
             if k % self._substeps == 0:
                 swings.append(np.tanh(n.dot(gain) + bias[k // self._substeps]))
