@@ -18,6 +18,7 @@ from ._experiments.registry import make_controller
 from ._experiments.run import Run
 from ._experiments.scenario import Scenario
 from ._experiments.scenario_file import load_scenario
+from ._experiments.score import Scorecard, score
 from ._experiments.storage import load_controller, save_controller
 from ._experiments.study import Outcome, Study
 from ._experiments.sweep import sweep
@@ -37,6 +38,7 @@ __all__ = [
     "Plant",
     "Run",
     "Scenario",
+    "Scorecard",
     "Sensors",
     "Snapshot",
     "Study",
@@ -51,6 +53,7 @@ __all__ = [
     "optimum",
     "random_scenario",
     "save_controller",
+    "score",
     "simulate",
     "simulate_batch",
     "sweep",
