@@ -6,6 +6,8 @@ from .._checks import Array
 from .._model import Network
 from ..learning import ReplayBuffer
 
+FEWEST_PROBES = 8  # with fewer, the standard error is itself a guess
+
 
 def gate_share(network: Network, n: Array) -> Array:
     """n_ij / n_i for each gate: shape (..., states) in, (..., gates) out."""
@@ -32,7 +34,7 @@ def unbroken(buffer: ReplayBuffer, length: int) -> Array:
 
 
 def measure_flow(network: Network, buffer: ReplayBuffer) -> tuple[Array, Array]:
-    """Each region's typical G_i in veh/s, and its standard error; NaN if no probe moved its gates.
+    """Each region's typical G_i in veh/s, and its standard error; NaN after too few probes.
 
     It comes from ṅ_ij = q_ij - u_ij (n_ij/n_i) G_i. Differences between successive transitions
     remove the demand. The probe is the instrument, since the rest of u answers to the very noise
@@ -50,7 +52,7 @@ def measure_flow(network: Network, buffer: ReplayBuffer) -> tuple[Array, Array]:
     sender = network.origin[network.source]
     by_region = np.eye(network.regions)[sender]
     push = (probe * opening).sum(axis=0) @ by_region
-    push[push <= 0] = np.nan
+    push[(push <= 0) | (np.count_nonzero(probe, axis=0) @ by_region < FEWEST_PROBES)] = np.nan
     flow = (probe * outflow).sum(axis=0) @ by_region / push
     scatter = probe * (outflow - np.nan_to_num(flow)[sender] * opening)
     return flow, np.sqrt((scatter**2).sum(axis=0) @ by_region) / push

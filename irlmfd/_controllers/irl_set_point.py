@@ -136,7 +136,8 @@ class SetPointIRL(Learner):
     def _draw_probe(self) -> Array:
         totals = self.task.network.membership @ self._estimate
         before, self._load = self._load, float(totals.sum())
-        if self._guarded and self._load > before and np.any(totals > (1 + NEAR) * self._target):
+        swelling = self._load > max(before, self._target.sum())
+        if self._guarded and swelling and np.any(totals > (1 + NEAR) * self._target):
             return np.zeros_like(self._probe)
         return super()._draw_probe()
 
@@ -170,7 +171,7 @@ class SetPointIRL(Learner):
         # A region that sends nothing through its gates needs no measurement.
         needed = np.isin(range(network.regions), self._sender[self._n_star[network.source] > 0])
         if np.isnan(flow[needed]).any():
-            raise Refusal("the probes have not moved every gate")
+            raise Refusal("the probes have not moved every gate enough")
         if self._guarded and np.any((flow <= 3 * doubt)[needed]):
             raise Refusal("the effect of the gates is still lost in noise")
         return np.where(needed, flow, 0.0), np.where(needed, doubt, 0.0)

@@ -16,6 +16,8 @@ from .._checks import Array
 from ._basis import PolynomialBasis
 from ._solvers import solve_batch
 
+WORTHWHILE = 0.8  # separate levels must cut the squared misfit to this share
+
 
 class Rows(NamedTuple):
     """Transitions with the applied control taken out.
@@ -50,7 +52,8 @@ def bring_up_to_date(rows: Rows, episode: Array) -> Rows:
     """Shift the rates of each episode to the level of the latest ones.
 
     A constant disturbance that differs between episodes would otherwise pass for an effect of the
-    state. Each episode counts half as much toward the common level as the one after it.
+    state. Each episode counts half as much toward the common level as the one after it. Levels
+    that differ by little more than the noise are left alone, since fitting them would add to it.
     """
     if not len(episode):
         return rows
@@ -60,7 +63,12 @@ def bring_up_to_date(rows: Rows, episode: Array) -> Rows:
     state, rate = (values - (mean @ values)[index] for values in (rows.state, rows.rate))
     levels = mean @ (rows.rate - rows.state @ pool(Rows(state, rate, rows.weight)).rate)
     common = np.average(levels, axis=0, weights=sizes * 0.5 ** (episodes[-1] - episodes))
-    return rows._replace(rate=rows.rate + common - levels[index])
+    shifted = rows._replace(rate=rows.rate + common - levels[index])
+    return shifted if _misfit(shifted) < WORTHWHILE * _misfit(rows) else rows
+
+
+def _misfit(rows: Rows) -> float:
+    return float(rows.weight @ ((rows.rate - rows.state @ pool(rows).rate) ** 2).sum(axis=1))
 
 
 def evaluate_pooled(rows: Rows, feedback: Array, cost: Array, horizon: float) -> Array:
