@@ -1,4 +1,4 @@
-"""A city fitted to stored transitions, on no other assumption than that vehicles are conserved.
+"""A city fitted to stored transitions, from conservation of vehicles and smooth curves alone.
 
 Over a transition, the change of each state is its demand plus what arrives less what leaves::
 
