@@ -117,6 +117,7 @@ def test_a_total_or_a_note_is_left_out_aloud(save, ending):
         (timed("01/02/2024 23:45", "02/02/2024 00:15"), {}, "day and month"),
         ("time,1->1\n", {}, "no data below the header"),
         ("\n", {}, "is empty"),
+        pytest.param("1," * 2001, {}, "over 2,000 cells", id="wide"),
         (b"PK\x03\x04", {}, "is a spreadsheet"),
         (CLEAN.encode("utf-16")[:-1], {}, "not valid utf-16"),
         (CLEAN + "\0", {}, "zero bytes"),

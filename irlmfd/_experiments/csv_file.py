@@ -17,6 +17,7 @@ from .units import is_flow_unit, seconds_in
 
 MAX_MEGABYTES = 50
 MAX_ROWS = 1_000_000
+MAX_COLUMNS = 2000
 HEADER_WITHIN = 100  # lines
 SEPARATORS = (",", ";", "\t", "|", " ")
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "\\n"}
@@ -66,13 +67,14 @@ class Sheet:
         for row, cells in enumerate(self.rows):
             for column in columns:
                 places.setdefault(cells[column], (row, column))
-        values = {text: (_number(text, "."), _number(text, ",")) for text in places}
-        proof: dict[str, str] = {}
+        values = {text: _readings(text) for text in places}
+        proof: dict[str, str] = {}  # for each mark, a cell that needs it
         for text, (point, comma) in values.items():
             if point is None and comma is None:
                 raise ValueError(f"{self.cell(*places[text])}; give a plain number")
-            if point is None or comma is None:
-                proof.setdefault("," if point is None else ".", self.cell(*places[text]))
+            needed = "," if point is None else "." if comma is None else None
+            if needed and needed not in proof:
+                proof[needed] = self.cell(*places[text])
         if decimal is not None and (against := proof.get("," if decimal == "." else ".")):
             raise ValueError(f"{against}, but decimal is {decimal!r}; mend one of them")
         if len(proof) == 2:
@@ -97,10 +99,13 @@ class Sheet:
             raise ValueError(f"{self.cell(row, columns[k])}; {remedy}")
 
 
+def _readings(text: str) -> tuple[float | None, float | None]:
+    """A cell's value with a decimal point and with a decimal comma; None where it has none."""
+    text = text.lower() if text.isascii() else fold(text).replace("−", "-")
+    return (math.nan, math.nan) if text in MISSING else (_number(text, "."), _number(text, ","))
+
+
 def _number(text: str, mark: str) -> float | None:
-    text = fold(text).replace("−", "-")
-    if text in MISSING:
-        return math.nan
     value = float(text.translate(PLAIN[mark])) if NUMBER[mark].fullmatch(text) else math.inf
     return value if math.isfinite(value) else None
 
@@ -150,6 +155,11 @@ def _candidates(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
                     cells = next(_reader(lines[start : start + 20], separator))
                 except csv.Error:
                     continue
+                if len(cells) > MAX_COLUMNS:
+                    raise ValueError(
+                        f"line {start + 1} has over {MAX_COLUMNS:,} cells, the limit; give a table "
+                        "with one row for each time"
+                    )
                 yield start, separator, _titles(cells, separator)
 
 

@@ -208,6 +208,6 @@ class _Command:
         raise KeyboardInterrupt
 
     def _stop_if_interrupted(self) -> None:
-        """IPOPT takes Ctrl-C for a failed solve, which must not pass for a result."""
+        """Compiled code may swallow Ctrl-C or make it an error; neither may pass for a result."""
         if self.interrupted:
             raise KeyboardInterrupt
