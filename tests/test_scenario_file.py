@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from irlmfd import MFD, Demand, Incident, Network, Scenario, Sensors, load_scenario
+from irlmfd import MFD, Demand, Incident, Network, Scenario, Sensors, load_demand, load_scenario
 from irlmfd._experiments.scenario_file import BUILTIN, KEYS, TABLES, TOP
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -238,3 +238,12 @@ def test_a_wrong_name_gets_a_suggestion(load, tmp_path, monkeypatch):
     ]:
         with pytest.raises(ValueError, match=message):
             load_scenario(source)
+
+
+def test_the_reference_page_lists_every_key_and_its_examples_load(load, tmp_path):
+    page = (Path(__file__).parents[1] / "book" / "files.md").read_text(encoding="utf-8")
+    keys = [*TOP, *(key for table in KEYS.values() for key in table)]
+    assert [key for key in keys if f"`{key}`" not in page] == []
+    scenario = load(page.split("```toml")[1].split("```")[0])
+    (tmp_path / "a.csv").write_text(page.split("```text")[1].split("```")[0])
+    assert load_demand(tmp_path / "a.csv", scenario.network).times.tolist() == [0, 1200, 4800]
