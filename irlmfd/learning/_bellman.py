@@ -37,23 +37,23 @@ def bellman_rows(
 
     For the value V = W_V · φ(x) of the policy μ, and the improved argument D = W_D ψ(x)::
 
-        V(x(t + Δt)) - V(x(t)) - ∫ (price · D)ᵀ(u - μ) dτ = -∫ L(x, μ) dτ
+        V(x(t + Δt)) - V(x(t)) - ∫ (scale · D)ᵀ(u - μ) dτ = -∫ L(x, μ) dτ
 
     With a discount, whatever lies τ into the transition is multiplied by exp(-ρτ).
 
     Args:
         data: What was measured.
-        cost: L, and the `price` of its control penalty.
+        cost: L, and the `scale` of its control penalty.
         critic: The features φ, such as a `PolynomialBasis`.
         actor, policy: The features ψ, and μ. Leave both out for the on-policy equation, which
             evaluates the controls that were applied and has no actor.
     """
     if (actor is None) != (policy is None):
         raise ValueError("only one of actor and policy is given; give both (off-policy) or neither")
-    controls, price = data.u.shape[-1], cost.control.price
-    if controls != len(price):
+    controls, scale = data.u.shape[-1], cost.control.scale
+    if controls != len(scale):
         raise ValueError(
-            f"the data has {controls} controls; give a cost for as many, not {len(price)}"
+            f"the data has {controls} controls; give a cost for as many, not {len(scale)}"
         )
     evaluated = data.u if policy is None else apply("policy", policy, data.x, controls)
     targets = -data.integral(cost(data.x, evaluated), cost.discount)
@@ -61,7 +61,7 @@ def bellman_rows(
     change = np.exp(-cost.discount * data.dt)[:, None] * after - before
     if actor is None:
         return BellmanRows(change, targets, before)
-    excess = price * (data.u - evaluated)
+    excess = scale * (data.u - evaluated)
     products = excess[..., None] * _features("actor", actor, data.x)[..., None, :]
     products = products.reshape(*data.x.shape[:2], -1)
     return BellmanRows(

@@ -74,7 +74,7 @@ def policy_iteration(
     fading = cost.discount * critic(x)
 
     def improve(policy: StateFunction) -> Iterate:
-        u = apply("policy", policy, x, len(cost.control.price))
+        u = apply("policy", policy, x, len(cost.control.scale))
         weights, residual = _fit(critic.derivative(x, system.dynamics(x, u)) - fading, -cost(x, u))
         greedy = _greedy(system.input_matrix, cost, critic, weights)
         return Iterate(critic, weights, greedy, residual)
@@ -183,7 +183,7 @@ def _greedy(
 
     def policy(x: Array) -> Array:
         x = np.asarray(x, dtype=float)
-        g = apply("input_matrix", input_matrix, x, x.shape[-1], len(cost.control.price))
+        g = apply("input_matrix", input_matrix, x, x.shape[-1], len(cost.control.scale))
         return cost.control.greedy(critic.derivative(x[..., None, :], g.swapaxes(-1, -2)) @ weights)
 
     return policy

@@ -67,13 +67,13 @@ class Quadratic:
         rest: u*, the control that costs nothing.
 
     Attributes:
-        price: 2R, so that gᵀ∇V = price · D.
+        scale: 2R, so that gᵀ∇V = scale · D.
     """
 
     def __init__(self, weight: ArrayLike = 1.0, rest: ArrayLike = 0.0) -> None:
         self.weight = vector("weight", weight, None, 0, above=True)
         self.rest = vector("rest", rest, len(self.weight))
-        self.price = 2 * self.weight
+        self.scale = 2 * self.weight
 
     def control(self, argument: ArrayLike) -> Array:
         """The u for the argument D. Both have shape (..., controls)."""
@@ -81,7 +81,7 @@ class Quadratic:
 
     def greedy(self, sensitivity: ArrayLike) -> Array:
         """The u that minimises U(u) + sensitivity · u, where `sensitivity` is gᵀ∇V."""
-        return self.control(np.asarray(sensitivity) / self.price)
+        return self.control(np.asarray(sensitivity) / self.scale)
 
     def penalty(self, u: ArrayLike) -> Array:
         """U(u), summed over the controls: shape (..., controls) in, (...) out."""

@@ -30,7 +30,7 @@ class Saturation:
         middle, half_range: c and v.
         offset: atanh((u* - c)/v).
         curvature: U″(u*)/2, the weight of the quadratic penalty that U resembles near u*.
-        price: 2 v R, so that gᵀ∇V = price · D.
+        scale: 2 v R, so that gᵀ∇V = scale · D.
 
     >>> gate = Saturation([0.1], [0.9], rest=[0.7])
     >>> gate.control([0.0]).round(6), gate.control([50.0]).round(6)
@@ -57,7 +57,7 @@ class Saturation:
         self.weight = vector("weight", weight, size, 0, above=True)
         self.offset = np.arctanh(self._position(self.rest))
         self.curvature = self.weight * np.cosh(self.offset) ** 2
-        self.price = 2 * self.half_range * self.weight
+        self.scale = 2 * self.half_range * self.weight
 
     def _position(self, u: ArrayLike) -> Array:
         return np.clip((np.asarray(u) - self.middle) / self.half_range, -EDGE, EDGE)
@@ -73,7 +73,7 @@ class Saturation:
 
     def greedy(self, sensitivity: ArrayLike) -> Array:
         """The u that minimises U(u) + sensitivity · u, where `sensitivity` is gᵀ∇V."""
-        return self.control(np.asarray(sensitivity) / self.price)
+        return self.control(np.asarray(sensitivity) / self.scale)
 
     def penalty(self, u: ArrayLike) -> Array:
         """U(u), summed over the controls: shape (..., controls) in, (...) out."""
