@@ -148,3 +148,12 @@ def test_gates_stay_finite_however_badly_it_goes(name, options):
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         make(**options)
+
+
+def test_a_saved_learner_carries_on_exactly(tmp_path):
+    controller = make(scaled=True, degrees=2)
+    irlmfd.simulate(BASE, controller)
+    irlmfd.save_controller(controller, tmp_path / "paper.npz")
+    twin = irlmfd.load_controller(tmp_path / "paper.npz")
+    assert np.array_equal(irlmfd.simulate(BASE, twin).u, irlmfd.simulate(BASE, controller).u)
+    assert np.array_equal(twin.weights, controller.weights)
