@@ -39,6 +39,8 @@ class NDP(Controller):
             value for each round that lowered it.
     """
 
+    _saved = ("weights", "scores")
+
     def __init__(
         self,
         task: Task,
