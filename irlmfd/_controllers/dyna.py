@@ -17,6 +17,9 @@ LARGEST = 2e7  # numbers in the fit's regressors, which bounds its memory in a c
 class Dyna(DailyLearner):
     """After each day, fits a city to the buffer and improves the actor on days imagined in it.
 
+    Its method ``fitted_city()`` returns what it believes: an object with the fitted `Demand` as
+    ``demand``, and a method ``mfd(region, n)`` that gives the fitted G in veh/s.
+
     Args:
         exploration: The largest probe on the first day, as a share of each gate's half-range.
             It shrinks as days pass, to no less than a third of this.

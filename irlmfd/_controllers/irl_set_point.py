@@ -41,7 +41,7 @@ class Refusal(Exception):
 
 
 class SetPointIRL(Learner):
-    """Learns to reach a set point from measurements alone.
+    """For a set point: learns a quadratic value by off-policy IRL, from measurements alone.
 
     Args:
         exploration: The largest probe, as a share of each gate's half-range.

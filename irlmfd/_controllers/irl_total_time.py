@@ -17,7 +17,7 @@ DECISIVE = 0.3  # a price of this share of the stake calls for most of a full st
 
 
 class TotalTimeIRL(DailyLearner):
-    """Learns ∇V from the IRL Bellman equation, and moves the law a bounded step toward its advice.
+    """For total time: learns ∇V by IRL, and moves the law a bounded step toward its advice.
 
     It measures what each gate passes, but fits neither the demand nor how trips end. It compares
     days at the same time of day, so the first step follows the second day.
