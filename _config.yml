@@ -26,13 +26,13 @@ sphinx:
   config:
     autodoc_member_order: bysource
     autodoc_mock_imports: [libsumo, sumo, sumolib]
-    autodoc_typehints: description
-    autodoc_typehints_description_target: documented_params
+    autodoc_typehints: none # the docstrings give shapes and units, which say more
     bibtex_reference_style: author_year
     default_role: py:obj
     html_show_search_summary: false # summaries are fetched, which fails for a site on disk
     include_patterns: ["book/**"]
     myst_heading_anchors: 3
+    napoleon_attr_annotations: false
     napoleon_use_ivar: true
     nb_merge_streams: true
     html_context:

@@ -9,7 +9,6 @@ from joblib import cpu_count
 from sphinx.errors import ExtensionError
 from sphinx.util import logging
 
-from booktools.controllers import Controllers
 from booktools.execution import execute
 from booktools.repository import repository
 
@@ -76,7 +75,7 @@ def _use_executed(app, name, source):
 def setup(app):
     """Register the extension."""
     app.add_config_value("run_notebooks", True, "env")
-    app.add_directive("controllers", Controllers)
+    app.setup_extension("booktools.reference")
     app.set_html_assets_policy("always")  # captions hold maths that Sphinx does not see
     app.connect("config-inited", _configure)
     app.connect("env-get-outdated", _always_outdated)

@@ -57,10 +57,6 @@ def test_quadratic_form_is_the_same_function():
     assert x @ basis.quadratic_form(weights) @ x == pytest.approx(basis(x) @ weights)
 
 
-def test_uncoupled_states_share_no_term():
-    assert PolynomialBasis(2, 2, coupled=np.eye(2)).terms == [(0, 0), (1, 1)]
-
-
 @pytest.mark.parametrize("u", [0.1, 0.15, 0.6, 0.69])
 def test_penalty_is_the_integral_of_its_slope(u):
     gate = Saturation([0.1], [0.7], rest=[0.6], weight=3)

@@ -44,6 +44,8 @@ class Update(NamedTuple):
 class Learner(Controller):
     """A controller that improves from its own measurements.
 
+    Get one from `make_controller`. The constructor is not public, and may change.
+
     Attributes:
         buffer: Its transitions: `day`, `t` and `dt` (s), `n` and `n_next` (veh), the mean gates
             `u`, and the mean `probe`, the random part of what was asked of the gates.

@@ -48,7 +48,6 @@ class PaperIRL(Learner):
     the normalised gradient law all but stands still.
 
     Args:
-        task, seed, start: As for `make_controller`.
         scaled: Measure states in tenths of the region's jam, rather than in vehicles.
         degrees: The critic's degree, or degrees. By default the highest of 6, 4 and 2 at which
             the weights number at most 250: the paper's 84 terms for 4 states and 210 for 7.

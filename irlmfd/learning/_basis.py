@@ -1,7 +1,7 @@
 """Polynomial features for critics and actors."""
 
 from collections.abc import Iterable
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
@@ -19,7 +19,6 @@ class PolynomialBasis:
         dimension: How many states there are.
         degrees: One degree, or several. Degree 0 is the constant.
         scale: The unit of each state, or one unit for all.
-        coupled: Optional booleans, shape (dimension, dimension): which states may share a term.
 
     Attributes:
         terms: For each monomial, the indices of its factors: ``(0, 0, 1)`` is x₀² x₁.
@@ -34,36 +33,25 @@ class PolynomialBasis:
         dimension: int,
         degrees: int | Iterable[int],
         scale: ArrayLike = 1.0,
-        coupled: ArrayLike | None = None,
     ) -> None:
         self.dimension = count("dimension", dimension, 1)
         listed = degrees if isinstance(degrees, Iterable) else [degrees]
         self.degrees = tuple(sorted({count("degree", degree, 0, 12) for degree in listed}))
         self.scale = vector("scale", scale, dimension, 0, above=True)
-        self._check_size(
-            sum(comb(dimension + degree - 1, degree) for degree in self.degrees),
-            MAX_TERMS if coupled is None else 100 * MAX_TERMS,
-        )
+        self.size = sum(comb(dimension + degree - 1, degree) for degree in self.degrees)
+        if not 0 < self.size <= MAX_TERMS:
+            raise ValueError(
+                f"a basis of degrees {self.degrees} in {dimension} states has {self.size} terms; "
+                f"choose degrees that give 1 to {MAX_TERMS}"
+            )
         self.terms = [
             term
             for degree in self.degrees
             for term in combinations_with_replacement(range(dimension), degree)
         ]
-        if coupled is not None:
-            allowed = np.asarray(coupled, dtype=bool)
-            self.terms = [t for t in self.terms if all(allowed[p] for p in combinations(t, 2))]
-        self.size = len(self.terms)
-        self._check_size(self.size, MAX_TERMS)
         # Short terms are padded with the index of a column of ones.
         width = max(1, *self.degrees)
         self._factors = np.array([t + (dimension,) * (width - len(t)) for t in self.terms]).T
-
-    def _check_size(self, size: int, limit: int) -> None:
-        if not 0 < size <= limit:
-            raise ValueError(
-                f"a basis of degrees {self.degrees} in {self.dimension} states has {size} terms; "
-                f"choose degrees that give 1 to {MAX_TERMS}"
-            )
 
     def _columns(self, x: ArrayLike, padding: float = 1.0) -> list[Array]:
         """The first, second… factor of every term."""

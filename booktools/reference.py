@@ -1,6 +1,7 @@
-"""The `controllers` directive: every name that make_controller takes, with its options."""
+"""Sphinx extension for the API reference: the list of controllers, and tidier entries."""
 
 import inspect
+import re
 
 from docutils.statemachine import StringList
 from sphinx.ext.napoleon.docstring import GoogleDocstring
@@ -27,5 +28,24 @@ class Controllers(SphinxDirective):
         ]
         call = ", ".join([f'"{name}"', "scenario", *options])
         text = GoogleDocstring(inspect.getdoc(maker), self.config).lines()
+        _join_names(None, None, None, None, None, text)
         header = [f".. py:function:: make_controller({call})", "   :no-index:", ""]
         return [*header, *(f"   {line}" for line in text), ""]
+
+
+def _join_names(app, what, name, obj, options, lines):
+    """Where one line describes "a, b", Sphinx would take the first name for a type."""
+    lines[:] = [re.sub(r"^:ivar [^:]+", lambda m: m[0].replace(", ", "/"), line) for line in lines]
+
+
+def _skip_aliases(app, what, name, obj, skip, options):
+    """A named tuple's fields are described with its class."""
+    return True if str(obj.__doc__).startswith("Alias for field number") else None
+
+
+def setup(app):
+    """Register the extension."""
+    app.add_directive("controllers", Controllers)
+    app.connect("autodoc-process-docstring", _join_names, priority=600)  # after napoleon
+    app.connect("autodoc-skip-member", _skip_aliases)
+    return {"parallel_read_safe": True}
