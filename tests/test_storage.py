@@ -1,6 +1,7 @@
 """Saved controllers carry on exactly, and a bad file or a failed write loses nothing."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -86,3 +87,15 @@ def test_a_bad_file_is_named_with_its_fault(damage, message, tmp_path):
     damage(path)
     with pytest.raises(ValueError, match=f"saved.npz.*{message}"):
         load_controller(path)
+
+
+STORED = Path(__file__).parent / "data" / "controllers-1"  # never regenerate these
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("*.npz")))
+def test_files_of_the_first_format_still_load_whole(name):
+    then = json.loads((STORED / "next-steps.json").read_text())[name]
+    controller = load_controller(STORED / f"{name}.npz")
+    assert len(getattr(controller, "buffer", ())) == then["transitions"]
+    assert len(getattr(controller, "log", ())) == then["updates"]
+    assert controller.step(then["t"], then["n"]) == pytest.approx(then["u"], abs=1e-3)
