@@ -1,0 +1,46 @@
+"""Make every measurement that needs no PyTorch in one run, and store the results."""
+
+import argparse
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from irlmfd import load_scenario, random_scenario
+
+from . import batch, build, samples, scaling, steps
+from .common import RESULTS, load, machine, store
+from .targets import scoreboard
+
+REGIONS = (2, 5, 10, 20, 40)
+RUSH_REGIONS = (2, 5, 10)
+PARTS = {
+    "machine": lambda: machine("numpy", "scipy", "casadi"),
+    "steps": lambda: {name: steps.measure(load_scenario(name)) for name in ("1-C", "2-nominal")},
+    "batch": lambda: batch.measure(load_scenario("1-A")),
+    "samples": lambda: samples.measure(load_scenario("1-A")),
+    "simulation": lambda: [scaling.simulation(random_scenario(0, k)) for k in REGIONS],
+    "set-point": lambda: scaling.set_points(REGIONS),
+    "total-time": lambda: [
+        scaling.learning(random_scenario(0, k, "total-time")) for k in RUSH_REGIONS
+    ],
+    "memory": lambda: scaling.memory(load_scenario("1-A")),
+    "chapters": lambda: build.chapters() or load("speed").get("chapters", {}),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--output", type=Path, default=RESULTS / "speed.json")
+    output = parser.parse_args().output
+    import casadi  # noqa: F401  (loaded now, so that its libraries are held to one thread too)
+
+    with threadpool_limits(1):
+        results = {name: part() for name, part in tqdm(PARTS.items(), unit="part", leave=False)}
+    store(output, results)
+    print(scoreboard(results, load("deep_rl"), load("build")))
+    print(f"Stored in {output}")
+
+
+if __name__ == "__main__":
+    main()
