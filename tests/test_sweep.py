@@ -5,6 +5,7 @@ import time
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 
 import irlmfd
@@ -71,6 +72,9 @@ def test_a_dask_cluster_gives_the_same_numbers(study):
         joblib.parallel_config(backend="dask"),
     ):
         assert numbers(small_study()) == numbers(study)
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        sockets = [item for process in family for item in process.net_connections()]
+        assert {item.laddr.ip for item in sockets if item.status == "LISTEN"} == {"127.0.0.1"}
 
         def maker(scenario, seed):
             distributed.get_worker()  # raises anywhere but on the cluster
@@ -120,11 +124,19 @@ def test_a_failed_job_is_reported_and_the_rest_kept():
     assert [row[-1] for row in study.summary()[1]] == [0, 1]
 
 
-def test_the_death_of_a_worker_keeps_what_was_done():
+def test_the_death_of_a_worker_keeps_what_was_done(tmp_path, monkeypatch):
+    def watched(results, *arguments):
+        for result in results:
+            yield result
+            (tmp_path / "received").touch()
+
     def fatal(scenario, seed):
-        time.sleep(1.5)
+        deadline = time.monotonic() + 60
+        while not (tmp_path / "received").exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
         os._exit(1)
 
+    monkeypatch.setattr("irlmfd._experiments.sweep.track", watched)
     with pytest.warns(RuntimeWarning, match="a worker died"):
         study = irlmfd.sweep(CALM, ["fixed", fatal], n_jobs=2)
     assert study.failures[-1].controller == "fatal"
