@@ -29,11 +29,13 @@ class Examined:
         return gates
 
 
-def measure(scenario, seeds=20, days=10):
-    """For each seed, a list of (transitions, cost over the optimum)."""
+def measure(scenario, seeds=20, days=10, **options):
+    """For each seed, a list of (transitions, cost over the optimum). `options` go to `irl`."""
     runs, fixed = [], irlmfd.make_controller("fixed", scenario)
     for seed in range(seeds):
-        pupil = Examined(scenario, irlmfd.make_controller("irl", scenario, seed, start=fixed))
+        pupil = Examined(
+            scenario, irlmfd.make_controller("irl", scenario, seed, start=fixed, **options)
+        )
         irlmfd.train(scenario, pupil, days, seed, progress=False)
         runs.append(
             {"seed": seed, "needed": transitions_to_goal(pupil.curve), "curve": pupil.curve}
