@@ -37,6 +37,17 @@ class Day:
     left: Array
     halted: Array
 
+    @property
+    def locked(self) -> bool:
+        """Whether under half as many trips ended as began, over the last ten minutes.
+
+        A ring of full lanes locks far below jam, so `Run.gridlocked` does not notice it.
+        """
+        run = self.run
+        last = run.t >= run.t[-1] - 600
+        began = run.n.sum(axis=1) + run.waiting + run.completed
+        return bool(np.ptp(run.completed[last]) < np.ptp(began[last]) / 2)
+
     def __repr__(self) -> str:
         return f"<Day in SUMO {self.version}, seed {self.seed}: TTS {self.run.tts:.4g}>"
 

@@ -1,0 +1,97 @@
+"""Reads a finished study, and measures the MFDs from its days."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import Array
+from .._experiments.scenario import Scenario
+from .._model.fit import MFDFit, fit_mfd
+from ._archive import Day, read_day
+from ._demand import unmeasured_scenario
+from ._signals import CYCLE
+
+STORED = Path(__file__).with_name("results")
+INDEX = "index.json"
+BLOCKED = 1.5  # times its critical accumulation, a region no longer takes what the gates offer
+
+
+def mfd_points(day: Day) -> tuple[Array, Array]:
+    """Each cycle's mean accumulations (veh) and flows G (veh/s), both of shape (cycles, regions).
+
+    In the model a gate passes the share u of what reaches it, so G_i is the trips that end in
+    region i, plus the vehicles that pass its gate divided by u.
+    """
+    totals, rates = day.run.totals, day.left / CYCLE
+    return (totals[1:] + totals[:-1]) / 2, rates[:, [0, 3]] + rates[:, [1, 2]] / day.run.u
+
+
+def fit_regions(days: Iterable[Day]) -> tuple[MFDFit, MFDFit]:
+    """Fit both MFDs. Region 1's leaves out the cycles in which region 2 blocked its way out."""
+    n, flow = (np.vstack(part) for part in zip(*map(mfd_points, days), strict=True))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the data never reaches")  # see MFDFit.congested
+        centre = fit_mfd(n[:, 1], flow[:, 1])
+        free = n[:, 1] < BLOCKED * centre.mfd.critical
+        return fit_mfd(n[free, 0], flow[free, 0]), centre
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """The whole experiment. Each dictionary of days has a list for each controller, by label.
+
+    Attributes:
+        scenario: The morning peak, with the fitted MFDs. It runs with SUMO or without.
+        fits: The fit of each region's MFD.
+        static: The static splits that were tried. The first day of each went into `fits`.
+        feedback: The feedback baselines that were tried.
+        training: The days in SUMO from which ``irl`` and ``irl-dyna`` learned, in order.
+        tests: The frozen controllers, on seeds that none of the above met.
+        chosen: The labels that tuning chose: for ``"static"``, ``"feedback"`` and
+            ``"cautious feedback"``.
+    """
+
+    scenario: Scenario
+    fits: tuple[MFDFit, MFDFit]
+    static: dict[str, list[Day]]
+    feedback: dict[str, list[Day]]
+    training: dict[str, list[Day]]
+    tests: dict[str, list[Day]]
+    chosen: dict[str, str]
+
+    def tts(self, label: str) -> Array:
+        """The total time spent (veh·s) under one of `tests`, for each seed."""
+        if label not in self.tests:
+            raise ValueError(f"label is {label!r}; choose from {', '.join(self.tests)}")
+        return np.array([day.run.tts for day in self.tests[label]])
+
+    def __repr__(self) -> str:
+        return f"<Results of {', '.join(self.tests)}>"
+
+
+def load_results(folder: str | os.PathLike[str] | None = None) -> Results:
+    """Read what ``python -m irlmfd.sumo FOLDER`` wrote: by default, the results in the package.
+
+    This does not need SUMO.
+    """
+    root = STORED if folder is None else Path(folder)
+    if not (root / INDEX).is_file():
+        raise ValueError(
+            f"folder {str(root)!r} holds no finished study; run python -m irlmfd.sumo {root}"
+        )
+    index, scenario = json.loads((root / INDEX).read_text(encoding="utf-8")), unmeasured_scenario()
+    fits = fit_regions(read_day(root / files[0], scenario) for files in index["static"].values())
+    scenario = scenario.replace(mfds=[fit.mfd for fit in fits])
+    days = {
+        stage: {
+            label: [read_day(root / file, scenario) for file in files]
+            for label, files in index[stage].items()
+        }
+        for stage in ("static", "feedback", "training", "tests")
+    }
+    return Results(scenario, fits, chosen=index["chosen"], **days)
