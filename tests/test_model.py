@@ -134,3 +134,11 @@ def test_the_mfd_stops_at_jam():
     assert PAPER(20_000) == PAPER(10_000) == pytest.approx(0.4256, abs=1e-4)
     town = PAPER.scaled(size=0.1, speed=2)
     assert (town.critical, town.capacity) == pytest.approx((339.19, 1.2606), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "coefficients, critical",
+    [([14.4, -0.0144, 1e-21], 500), ([14.4], 1000), ([9, -0.007], 9 / 0.014)],
+)
+def test_the_peak_is_found_whatever_the_last_coefficient(coefficients, critical):
+    assert MFD(coefficients, 1000).critical == pytest.approx(critical)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 from .._checks import Array, positive, vector
 
@@ -46,8 +47,11 @@ class MFD:
                 f"mfd is {shown}, so that a trip takes under {SHORTEST_TRIP:g} s; "
                 "give the coefficients of n, n², n³… in veh/h"
             )
-        turns = np.append(np.clip(self._flow.deriv().roots().real, 0, self.jam), self.jam)
-        self.critical = float(turns[np.argmax(self._flow(turns))])
+        # Not by the roots of G′, which a nearly vanishing last coefficient throws off.
+        top, slope = int(np.argmax(rates * grid)), self._flow.deriv()
+        left, right = grid[max(top - 1, 0)], grid[min(top + 1, len(grid) - 1)]
+        peaked = slope(left) > 0 > slope(right)
+        self.critical = float(brentq(slope, left, right) if peaked else grid[top])
         self.capacity = float(self._flow(self.critical))
         # Rounded coefficients may dip just below zero near jam; that much is clipped.
         if (rates * grid).min() < -0.05 * self.capacity:
