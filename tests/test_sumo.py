@@ -1,5 +1,6 @@
 """The SUMO grid: its layout and trips without SUMO, then short real closed loops."""
 
+import dataclasses
 from itertools import pairwise, product
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 
 import irlmfd
 from irlmfd import sumo
-from irlmfd.sumo import LINKS, _archive, _grid, _signals
+from irlmfd.sumo import LINKS, _archive, _grid, _results, _signals, _study
+from irlmfd.sumo.__main__ import main
 from irlmfd.sumo._demand import draw_trips, unmeasured_scenario
 
 needs_sumo = pytest.mark.skipif(not sumo.is_installed(), reason="SUMO is not installed")
@@ -174,3 +176,65 @@ def test_a_stored_day_is_reused_only_if_it_would_repeat(tmp_path, monkeypatch):
     heavier = scenario.replace(demand=scenario.demand.scaled(1.2))
     _archive.run_day(path, heavier, Scripted([(0.5, 0.5), (0.2, 0.5)]), 0)
     assert len(started) == 3
+
+
+@pytest.fixture(scope="module")
+def results():
+    return sumo.load_results()
+
+
+def test_stored_days_balance_and_their_greens_follow_the_gates(results):
+    started = {}
+    for stage in (results.static, results.feedback, results.training, results.tests):
+        for day in (day for days in stage.values() for day in days):
+            run = day.run
+            if day.seed not in started:
+                departures = [trip.depart for trip in draw_trips(PEAK, day.seed)]
+                started[day.seed] = np.searchsorted(departures, run.t)
+            assert (run.n.sum(axis=1) + run.waiting + run.completed == started[day.seed]).all()
+            assert (day.green == np.round(120 * run.u)).all()
+
+
+def test_no_test_seed_was_tuned_or_trained_on(results):
+    def seeds(*stages):
+        return {day.seed for stage in stages for days in stage.values() for day in days}
+
+    assert len(seeds(results.tests)) >= 3
+    assert not seeds(results.tests) & seeds(results.static, results.feedback, results.training)
+
+
+def test_a_long_queue_that_moves_is_not_a_lock(results):
+    starved, jammed = results.static["0.1, 0.5"][0], results.static["0.5, 0.5"][0]
+    assert starved.run.n[-1].sum() > 500 and not starved.locked
+    assert jammed.locked
+
+
+def test_measured_flow_divides_what_passes_a_gate_by_its_ratio(results):
+    day = results.static["0.2, 0.5"][0]
+    day = dataclasses.replace(day, left=np.tile([12, 24, 30, 60], (90, 1)))
+    assert sumo.mfd_points(day)[1][0] == pytest.approx([0.1 + 0.2 / 0.2, 0.5 + 0.25 / 0.5])
+
+
+def test_missing_results_are_explained(results, tmp_path):
+    with pytest.raises(ValueError, match="python -m irlmfd.sumo"):
+        sumo.load_results(tmp_path)
+    with pytest.raises(ValueError, match="choose from even split"):
+        results.tts("even")
+
+
+@needs_sumo
+def test_the_command_runs_a_small_study_and_resumes(results, tmp_path, monkeypatch):
+    tiny = PEAK.replace(duration=240, demand=PEAK.demand.scaled(0.5))
+    small = {"TEST_SEEDS": [0], "SPLITS": [(0.3, 0.3), (0.5, 0.5)], "LEARNERS": {"irl": 1}}
+    small |= {"FEEDBACK": _study.FEEDBACK[:1], "MODEL_DAYS": 1, "unmeasured_scenario": lambda: tiny}
+    for name, value in small.items():
+        monkeypatch.setattr(_study, name, value)
+    monkeypatch.setattr(_results, "unmeasured_scenario", lambda: tiny)
+    for module in (_study, _results):  # a few minutes of light traffic determine no MFD
+        monkeypatch.setattr(module, "fit_regions", lambda days: results.fits)
+    main([str(tmp_path)])
+    first = sumo.load_results(tmp_path)
+    assert len(first.tests) == 7 and first.chosen["static"] in first.static
+    monkeypatch.setattr(_archive, "SumoPlant", None)  # a second run must simulate nothing
+    main([str(tmp_path)])
+    assert sumo.load_results(tmp_path).tts("irl") == first.tts("irl")

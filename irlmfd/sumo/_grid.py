@@ -14,6 +14,11 @@ Route = tuple[int, ...]  # indices into LINKS
 
 LENGTH = 500  # m, of every link
 LANES = 4
+_LANE_GROUPS: dict[int, list[tuple[int, ...]]] = {
+    0: [],
+    2: [(0, 1), (2, 3)],
+    3: [(0,), (1, 2), (3,)],
+}
 SIGNALS: tuple[Junction, ...] = tuple(product(range(4), range(4)))
 
 
@@ -66,8 +71,7 @@ def exits(link: int) -> dict[int, tuple[int, ...]]:
     ways = sorted(
         (turn(a, b), k) for k, b in enumerate(LINKS) if b.start == a.end and b.end != a.start
     )
-    lanes = {0: [], 2: [(0, 1), (2, 3)], 3: [(0,), (1, 2), (3,)]}[len(ways)]
-    return {k: group for (_, k), group in zip(ways, lanes, strict=True)}
+    return {k: group for (_, k), group in zip(ways, _LANE_GROUPS[len(ways)], strict=True)}
 
 
 @cache
