@@ -55,16 +55,22 @@ def measure(city, settings, seeds, jobs=None):
     return {**ratios, "gridlocks": gridlocks}
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20, help="how many, counted from 0")
+def read_options(arguments, description, name, seeds):
+    """The command line of a study over seeds, whose results are stored under `name`."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--seeds", type=int, default=seeds, help="how many, counted from 0")
     parser.add_argument("--jobs", type=int, help="how many processes; -1 for one a core")
-    parser.add_argument("--output", type=Path, default=RESULTS / "sensors.json")
+    parser.add_argument("--output", type=Path, default=RESULTS / f"{name}.json")
     options = parser.parse_args(arguments)
     if options.seeds < 1:
         parser.error(f"--seeds is {options.seeds}; give at least 1")
     if options.output.is_dir():
         parser.error(f"--output is the folder {options.output}; give the name of a file")
+    return options
+
+
+def main(arguments=None):
+    options = read_options(arguments, __doc__, "sensors", seeds=20)
     results = {"machine": machine("numpy", "casadi"), "days": DAYS, "spread": SPREAD}
     for group, cases in CASES.items():
         results[group] = []
