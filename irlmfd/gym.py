@@ -24,7 +24,7 @@ from ._experiments.scenario_file import load_scenario
 try:
     import gymnasium
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError('irlmfd.gym needs Gymnasium: pip install "irlmfd[gym]"') from error
+    raise ModuleNotFoundError("irlmfd.gym needs Gymnasium: pip install gymnasium") from error
 
 __all__ = ["PerimeterEnv"]
 

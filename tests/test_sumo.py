@@ -95,7 +95,7 @@ def test_a_scenario_that_the_grid_cannot_hold_is_refused(scenario, field):
 
 def test_without_sumo_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    with pytest.raises(ModuleNotFoundError, match=r"irlmfd\[sumo\]"):
+    with pytest.raises(ModuleNotFoundError, match=r"pip install .*\[sumo\]"):
         sumo.SumoPlant().start(SHORT, 0)
 
 

@@ -26,7 +26,7 @@ GATES = {link.end: link for link in LINKS if link.is_gate}  # by the junction th
 
 
 def is_installed() -> bool:
-    """Whether SUMO is there to run. ``pip install "irlmfd[sumo]"`` adds it."""
+    """Whether SUMO is there to run. The extra ``sumo`` adds it."""
     return all(importlib.util.find_spec(name) for name in ("libsumo", "sumo"))
 
 
@@ -64,7 +64,9 @@ class SumoPlant:
         """Start SUMO on an empty grid."""
         _check(scenario)
         if not is_installed():
-            raise ModuleNotFoundError('SUMO is not installed; run pip install "irlmfd[sumo]"')
+            raise ModuleNotFoundError(
+                'SUMO is not installed; in the repository, run pip install ".[sumo]"'
+            )
         self.close()
         libsumo, home = (
             importlib.import_module("libsumo"),
