@@ -40,8 +40,9 @@ def make_chapter(draft):
     EXECUTED.mkdir(parents=True, exist_ok=True)
     executed = EXECUTED / f"{draft.stem}.ipynb"
     nbformat.write(notebook, executed)
-    _ruff("check", "--quiet", "--select", "I", "--fix", executed)
-    _ruff("format", "--quiet", executed)
+    style = "--quiet", "--config", ROOT / "book" / "ruff.toml"
+    _ruff("check", *style, "--select", "I", "--fix", executed)
+    _ruff("format", *style, executed)
     notebook = nbformat.read(executed, 4)
     cost = execute(notebook)
     nbformat.write(notebook, executed)
