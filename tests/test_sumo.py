@@ -234,7 +234,7 @@ def test_the_command_runs_a_small_study_and_resumes(results, tmp_path, monkeypat
         monkeypatch.setattr(module, "fit_regions", lambda days: results.fits)
     main([str(tmp_path)])
     first = sumo.load_results(tmp_path)
-    assert len(first.tests) == 7 and first.chosen["static"] in first.static
+    assert len(first.tests) == 8 and first.chosen["static"] in first.static
     monkeypatch.setattr(_archive, "SumoPlant", None)  # a second run must simulate nothing
     main([str(tmp_path)])
     assert sumo.load_results(tmp_path).tts("irl") == first.tts("irl")

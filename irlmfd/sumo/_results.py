@@ -49,8 +49,8 @@ class Results:
         scenario: The morning peak, with the fitted MFDs. It runs with SUMO or without.
         fits: The fit of each region's MFD.
         static: The static splits that were tried. The first day of each went into `fits`.
-        feedback: The feedback baselines that were tried.
-        training: The days in SUMO from which ``irl`` and ``irl-dyna`` learned, in order.
+        feedback: The feedback baselines that were tried, and the starting law on two hard days.
+        training: The days in SUMO from which each learner learned, in order.
         tests: The frozen controllers, on seeds that none of the above met.
         chosen: The labels that tuning chose: for ``"static"``, ``"feedback"`` and
             ``"cautious feedback"``.

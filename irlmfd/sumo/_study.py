@@ -34,6 +34,8 @@ FEEDBACK: list[tuple[str, float, tuple[float, float], dict[str, Any]]] = [
     ("pi", 0.3, (1, 1.3), {}),
 ]
 LEARNERS = {"irl-dyna": 4, "irl": 6}  # days of training, all of them in SUMO
+HARD_SEEDS = (102, 103)  # the training days on which the learners locked the centre
+GENTLE = {"step": 0.15, "exploration": 0.075}  # a quarter of irl's defaults
 MODEL_DAYS = 5  # for the learner that trains on the fitted MFDs alone
 LEARNERS_CEILING = 0.4  # the widest of SPLITS that did not lock the centre
 NEAR = 1.02  # a rule within this factor of the least TTS is as good as the best
@@ -60,14 +62,14 @@ class Study:
         self._test("best static", best_split)
         self._test("feedback", best_rule)
 
-        self._test("starting law", self._make("irl", LEARNERS_CEILING))
+        untrained = self._make("irl", LEARNERS_CEILING)
+        self._test("starting law", untrained)
+        for seed in HARD_SEEDS:
+            self._day("feedback", "starting law", untrained, seed)
         for name, days in LEARNERS.items():
-            learner = self._make(name, LEARNERS_CEILING)
-            for day in range(days):
-                self._day("training", name, learner, FIRST_SEED + day)
-            self._test(name, learner)
+            self._train(name, self._make(name, LEARNERS_CEILING), days)
 
-        # Two designs that keep further from gridlock, of which a few days in SUMO teach little.
+        # Three designs that keep further from gridlock, of which a few days in SUMO teach little.
         least = min(day.run.tts for day in trials.values())
         near = [label for label, day in trials.items() if day.run.tts <= NEAR * least]
         calmest = min(near, key=lambda label: trials[label].run.totals[:, 1].max())
@@ -76,6 +78,7 @@ class Study:
         train(self._scenario, learner, MODEL_DAYS, progress=False)
         self._test("irl-dyna on the fit", learner)
         self._test("cautious feedback", rules[calmest])
+        self._train("gentle irl", self._make("irl", LEARNERS_CEILING, **GENTLE), LEARNERS["irl"])
 
         text = json.dumps(self._index, indent=1)
         (self._folder / INDEX).write_text(text + "\n", encoding="utf-8")
@@ -104,6 +107,11 @@ class Study:
             total[label] = first[label].run.tts + second.run.tts
         winner = self._index["chosen"][stage] = min(total, key=total.__getitem__)
         return candidates[winner], first
+
+    def _train(self, label: str, learner: Controller, days: int) -> None:
+        for day in range(days):
+            self._day("training", label, learner, FIRST_SEED + day)
+        self._test(label, learner)
 
     def _test(self, label: str, controller: Controller) -> None:
         controller.freeze()
