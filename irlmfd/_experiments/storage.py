@@ -9,7 +9,6 @@ the JSON points.
 import dataclasses
 import json
 import os
-import uuid
 import zipfile
 import zlib
 from pathlib import Path
@@ -23,6 +22,7 @@ from .._controllers.learner import Update
 from .._controllers.task import Task
 from .._model import MFD, City, Demand, Network
 from ..learning import ReplayBuffer
+from .atomic import replacing
 from .registry import make_controller
 
 FORMAT = "irlmfd-controller"
@@ -43,22 +43,14 @@ def save_controller(controller: Controller, path: str | os.PathLike[str]) -> Non
     arrays: dict[str, Any] = {}
     header = {"format": FORMAT, "version": VERSION, "controller": _pack(controller, arrays)}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
-    target = Path(path).resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("xb") as file:
+        with replacing(Path(path).resolve()) as draft, draft.open("xb") as file:
             np.savez_compressed(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
     except OSError as error:
         raise ValueError(
             f"{path}: cannot be written ({error.strerror}); name a file in a folder that exists "
             "and has room"
         ) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def load_controller(path: str | os.PathLike[str]) -> Controller:

@@ -17,6 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from irlmfd._controllers.base import Controller
+from irlmfd._experiments.atomic import replacing
 from irlmfd._experiments.run import Run
 from irlmfd._experiments.scenario import Scenario
 from irlmfd._experiments.storage import save_controller
@@ -193,10 +194,8 @@ def write(path: Path, content: bytes | Controller, overwrite: bool) -> None:
     """Write one file. An old one is replaced only on request, and only by a complete new one."""
     if os.path.lexists(path) and not overwrite:
         raise ValueError(f"{path} appeared during the run, and was left as it is")
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as scratch:
-        draft = Path(scratch, path.name)
+    with replacing(path) as draft:
         if isinstance(content, bytes):
             draft.write_bytes(content)
         else:
             save_controller(content, draft)
-        draft.replace(path)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._controllers.base import Controller
+from .._experiments.atomic import replacing
 from .._experiments.loop import simulate
 from .._experiments.run import Run
 from .._experiments.scenario import Scenario
@@ -75,10 +76,8 @@ def run_day(path: Path, scenario: Scenario, controller: Controller, seed: int) -
     arrays = {key: getattr(run, key) for key in _OF_RUN}
     arrays |= {key: getattr(plant, key).astype(np.int16) for key in _OF_PLANT}
     path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_suffix(".part")  # so that an interrupt leaves no half-written day
-    with unfinished.open("wb") as file:
+    with replacing(path) as draft, draft.open("xb") as file:
         np.savez_compressed(file, seed=seed, version=plant.version, **arrays)
-    unfinished.replace(path)
     return read_day(path, scenario)
 
 
