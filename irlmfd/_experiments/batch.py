@@ -10,7 +10,7 @@ from .._model import Snapshot
 from .disturbances import Conditions, Sensors
 from .plant import MacroscopicPlant
 from .run import Run
-from .scenario import Scenario
+from .scenario import Scenario, check_scenario
 
 
 def simulate_batch(
@@ -38,8 +38,7 @@ def simulate_batch(
     >>> len(runs), runs[0].n.shape
     (1000, (91, 4))
     """
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario is {scenario!r}; give what load_scenario returns")
+    check_scenario(scenario)
     readings = scenario.control_interval / scenario.sample_interval
     if scenario.sensors != Sensors() or abs(readings - round(readings)) > 1e-9:
         raise ValueError(

@@ -12,7 +12,7 @@ from .disturbances import draw_readings
 from .plant import MacroscopicPlant, Plant
 from .progress import track
 from .run import Run, record
-from .scenario import Scenario
+from .scenario import Scenario, check_scenario
 
 
 def simulate(
@@ -29,8 +29,7 @@ def simulate(
         seed: Draws the noise in the demand and the sensors.
         plant: Another simulator, such as SUMO, in place of the scenario's equations.
     """
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario is {scenario!r}; give what load_scenario returns")
+    check_scenario(scenario)
     if not (hasattr(controller, "reset") and hasattr(controller, "step")):
         raise ValueError(f"controller is {controller!r}; give what make_controller returns")
     seed, network, t = count("seed", seed), scenario.network, scenario.control_times

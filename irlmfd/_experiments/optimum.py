@@ -18,7 +18,7 @@ from .._controllers.planning import Plan, Timetable, plan
 from .disturbances import Conditions, Sensors
 from .loop import simulate
 from .run import Run
-from .scenario import Scenario
+from .scenario import Scenario, check_scenario
 
 ITERATIONS = 100
 AGREEMENT = 1e-3  # the most that plan and replay may differ by, as a share of jam
@@ -43,8 +43,7 @@ def optimum(scenario: Scenario, seed: int = 0) -> Run:
     >>> irlmfd.optimum(irlmfd.load_scenario("1-A"))
     <Run of '1-A': state cost 3.332e+06>
     """
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario is {scenario!r}; give what load_scenario returns")
+    check_scenario(scenario)
     run, doubt = best_day(scenario, count("seed", seed))
     if doubt:
         warnings.warn(doubt, RuntimeWarning, stacklevel=2)

@@ -18,7 +18,7 @@ from .._controllers.paper import PaperIRL
 from .._controllers.pi import PI
 from .._controllers.task import Task
 from .._model import City
-from .scenario import Scenario
+from .scenario import Scenario, check_scenario
 
 # A maker takes the task first. It is handed a `model` only if its signature asks for one.
 MAKERS: dict[str, Callable[..., Controller]] = {
@@ -57,9 +57,7 @@ def make_controller(
     """
     if not isinstance(name, str) or name not in MAKERS:
         raise ValueError(f"controller is {name!r}; choose from {', '.join(MAKERS)}")
-    if not isinstance(scenario, Scenario | Task):
-        raise ValueError(f"scenario is {scenario!r}; give what load_scenario returns")
-    task = scenario if isinstance(scenario, Task) else scenario.task
+    task = scenario if isinstance(scenario, Task) else check_scenario(scenario).task
     maker = MAKERS[name] if task.has_set_point else TOTAL_TIME_MAKERS.get(name, MAKERS[name])
     signature = inspect.signature(maker)
     accepted = list(signature.parameters)[1:]

@@ -193,3 +193,10 @@ class Scenario:
             f"<Scenario {self.name!r}: {self.network.regions} regions, "
             f"{self.duration / 60:g} min, {aim}>"
         )
+
+
+def check_scenario(scenario: Any) -> Scenario:
+    """Return `scenario`, unless it is something else, such as the name of one."""
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario is {scenario!r}; give what load_scenario returns")
+    return scenario
