@@ -32,8 +32,8 @@ class BangBang(Controller):
             critical = [mfd.critical for mfd in model.mfds]
         level = vector("critical", critical, network.regions, 0, above=True)
         fullness = network.membership / level[:, None]
-        self._sender = fullness[network.origin[network.source]]
-        self._receiver = fullness[network.origin[network.sink]]
+        self._sender = fullness[network.sender]
+        self._receiver = fullness[network.receiver]
 
     def decide(self, t: float, n: Array) -> Array:
         sender, receiver = self._sender @ n, self._receiver @ n

@@ -45,8 +45,8 @@ class DailyLearner(Learner):
 
     def _draw_probe(self) -> Array:
         probe, network = super()._draw_probe(), self.task.network
-        fills = self._fills(self._estimate)[network.origin]
-        sender, receiver = fills[network.source], fills[network.sink]
+        fills = self._fills(self._estimate)
+        sender, receiver = fills[network.sender], fills[network.receiver]
         loaded, eased = np.where(probe > 0, (receiver, sender), (sender, receiver))
         return probe * np.where(loaded > eased, np.interp(loaded, CROWDED, (1, 0)), 1)
 

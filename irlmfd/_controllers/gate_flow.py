@@ -11,7 +11,7 @@ FEWEST_PROBES = 8  # with fewer, the standard error is itself a guess
 
 def gate_share(network: Network, n: Array) -> Array:
     """n_ij / n_i for each gate: shape (..., states) in, (..., gates) out."""
-    totals = (n @ network.membership.T)[..., network.origin[network.source]]
+    totals = (n @ network.membership.T)[..., network.sender]
     return np.clip(n[..., network.source] / np.maximum(totals, 1e-9), 0, 1)
 
 
@@ -49,10 +49,9 @@ def measure_flow(network: Network, buffer: ReplayBuffer) -> tuple[Array, Array]:
             -rate[:, network.source],
         )
     )
-    sender = network.origin[network.source]
-    by_region = np.eye(network.regions)[sender]
+    by_region = np.eye(network.regions)[network.sender]
     push = (probe * opening).sum(axis=0) @ by_region
     push[(push <= 0) | (np.count_nonzero(probe, axis=0) @ by_region < FEWEST_PROBES)] = np.nan
     flow = (probe * outflow).sum(axis=0) @ by_region / push
-    scatter = probe * (outflow - np.nan_to_num(flow)[sender] * opening)
+    scatter = probe * (outflow - np.nan_to_num(flow)[network.sender] * opening)
     return flow, np.sqrt((scatter**2).sum(axis=0) @ by_region) / push

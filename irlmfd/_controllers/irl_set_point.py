@@ -82,7 +82,6 @@ class SetPointIRL(Learner):
         self._room = task.jam - self._target
         self._unit = self._target[network.origin]  # the critic sees x = (n - n*) / unit
         self._state_weight = np.pad(q * np.outer(self._unit, self._unit), (0, 1))
-        self._sender = network.origin[network.source]
         self._hold = max(self.interval, task.control_interval)
         # G_i near the target, in veh/s. The guess only bridges silent sensors until it is measured.
         self._flow = network.membership @ guessed_city(task).flows(self._n_star)
@@ -125,10 +124,13 @@ class SetPointIRL(Learner):
             self.task, gain + share * (law.gain - gain), bias + share * (law.bias - bias)
         )
 
+    def _at_gates(self, n: Array, flow: Array) -> Array:
+        """M_ij for each gate in veh/s, given each region's `flow`."""
+        return flow[self.task.network.sender] * gate_share(self.task.network, n)
+
     def _gate_effect(self, n: Array, u: Array, flow: Array) -> Array:
         """S(n)(u - u*), in veh/s."""
-        moved = flow[self._sender] * gate_share(self.task.network, n) * (u - self._u_star)
-        return moved @ self.task.network.transfer.T
+        return (self._at_gates(n, flow) * (u - self._u_star)) @ self.task.network.transfer.T
 
     def _predict(self, dt: float) -> Array:
         return self._estimate + dt * self._gate_effect(self._estimate, self._gates, self._flow)
@@ -169,7 +171,7 @@ class SetPointIRL(Learner):
         network = self.task.network
         flow, doubt = measure_flow(network, self.buffer)
         # A region that sends nothing through its gates needs no measurement.
-        needed = np.isin(range(network.regions), self._sender[self._n_star[network.source] > 0])
+        needed = np.isin(range(network.regions), network.sender[self._n_star[network.source] > 0])
         if np.isnan(flow[needed]).any():
             raise Refusal("the probes have not moved every gate enough")
         if self._guarded and np.any((flow <= 3 * doubt)[needed]):
@@ -203,7 +205,7 @@ class SetPointIRL(Learner):
         It starts from u* with a horizon so short that any policy has a finite value, and
         lengthens the horizon to the whole day.
         """
-        at_gates = flow[self._sender] * gate_share(self.task.network, self._n_star)
+        at_gates = self._at_gates(self._n_star, flow)
         g = np.pad(self.task.network.transfer * at_gates / self._unit[:, None], ((0, 1), (0, 0)))
         penalty = np.diag(self.task.saturation.curvature)
         day = max(self.task.duration, 10 * self._hold)

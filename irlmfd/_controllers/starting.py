@@ -40,5 +40,5 @@ def starting_law(task: Task) -> TanhLaw:
         )
     network = task.network
     fill = network.membership / task.jam[:, None]
-    receiver, sender = fill[network.origin[network.sink]], fill[network.origin[network.source]]
+    receiver, sender = fill[network.receiver], fill[network.sender]
     return TanhLaw(task, 20 * (receiver - 0.6 * sender), np.full(len(network.gates), -20 * 0.25))

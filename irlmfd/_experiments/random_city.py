@@ -86,7 +86,7 @@ def _draw_mfd(rng: np.random.Generator, jam: float) -> MFD:
 
 def _draw_demand(rng: np.random.Generator, network: Network, flow: Array) -> Array:
     """Demand under which each region serves `flow`, with its gates somewhere inside their range."""
-    sender, receiver = network.origin[network.source], network.origin[network.sink]
+    sender, receiver = network.sender, network.receiver
     position = rng.uniform(0.25, 0.75, network.regions)[sender]
     u = network.u_min + position * (network.u_max - network.u_min)
     gates = np.bincount(sender)

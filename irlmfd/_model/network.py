@@ -29,6 +29,7 @@ class Network:
         u_min, u_max: The limits of the gates.
         origin, destination: For each state, the index from 0 of its region and of its goal.
         source, sink: For each gate i→j, the index of n_ij and of n_jj among the states.
+        sender, receiver: For each gate i→j, the index from 0 of region i and of region j.
         membership: Shape (regions, states). ``membership @ n`` gives the regional totals.
         transfer: Shape (states, gates). A column moves one vehicle from n_ij to n_jj.
 
@@ -57,6 +58,7 @@ class Network:
         self.origin, self.destination = np.array(pairs).T
         self.source = np.array([pairs.index(pair) for pair in gated], dtype=int)
         self.sink = np.array([pairs.index((j, j)) for _, j in gated], dtype=int)
+        self.sender, self.receiver = self.origin[self.source], self.origin[self.sink]
         self.membership = read_only(np.eye(self.regions)[:, self.origin])
         identity = np.eye(len(pairs))
         self.transfer = read_only(identity[:, self.sink] - identity[:, self.source])

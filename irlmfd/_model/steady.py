@@ -20,7 +20,7 @@ def steady_state(
         if total >= mfd.jam:
             raise ValueError(f"{problem}: jam is {mfd.jam:g} veh; give a target below it")
         flow, ending = float(mfd(total)), q[network.destination == i].sum()
-        gates = np.flatnonzero(network.origin[network.source] == i)
+        gates = np.flatnonzero(network.sender == i)
         leaving = q[network.source[gates]]
         spare = flow - ending  # what reaches the gates, once every trip that ends here has ended
         if not leaving.any():
