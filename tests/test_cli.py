@@ -172,6 +172,18 @@ def test_ctrl_c_keeps_what_is_finished_even_if_a_solver_swallows_it(shell, monke
     assert signal.getsignal(signal.SIGINT) is handler
 
 
+def test_ctrl_c_keeps_a_learner_as_of_its_last_whole_day(shell, monkeypatch):
+    def cut_short(scenario, controller, seed):
+        run = irlmfd.simulate(scenario, controller, seed)
+        if controller.days == 3:
+            signal.raise_signal(signal.SIGINT)
+        return run
+
+    monkeypatch.setattr(_cli, "simulate", cut_short)
+    assert shell("run 1-A --days 5 --out a")[0] == 130
+    assert irlmfd.load_controller("a/irl.npz").days == len(rows("a/training.csv")) == 2
+
+
 def test_python_m_works_on_a_terminal_without_unicode(tmp_path):
     (tmp_path / "town.toml").write_text(TOWN.replace('"1-A"', '"東京"'), encoding="utf-8")
     result = subprocess.run(

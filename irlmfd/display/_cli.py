@@ -164,7 +164,7 @@ class _Command:
             run = simulate(today, controller, seed)
             self._stop_if_interrupted()
             self.report.training.setdefault(name, []).append((run.cost, run.gridlocked))
-        self.report.trained[name] = controller
+            self.report.trained[name] = copy.deepcopy(controller)  # tomorrow may be cut short
         self._test(name, controller)
 
     def _test(self, label: str, controller: Controller) -> None:

@@ -37,7 +37,7 @@ class Report:
         scenario: What was simulated.
         tests: The test day of each frozen controller, starting law, and the optimum.
         training: The cost of each of a learner's training days, and whether it gridlocked.
-        trained: Each learner after its training, not frozen.
+        trained: Each learner after its last whole day of training, not frozen.
     """
 
     scenario: Scenario
