@@ -7,6 +7,8 @@ import pytest
 
 import irlmfd
 from irlmfd import Sensors, make_controller, optimum, simulate, train
+from irlmfd._controllers.gate_flow import measure_flow
+from irlmfd._controllers.irl_set_point import regional_parts
 
 A, C = irlmfd.load_scenario("1-A"), irlmfd.load_scenario("1-C")
 
@@ -22,6 +24,36 @@ def learned(scenario, days, seed=0, **options):
 @pytest.mark.parametrize("seed", range(3))
 def test_it_learns_from_gates_that_never_move(seed):
     assert learned(A, 3, seed, start=make_controller("fixed", A))[0] < 1.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_half_an_hour_of_data_is_enough(seed):
+    controller = make_controller("irl", A, seed, start=make_controller("fixed", A))
+    simulate(A.replace(duration=1800), controller)
+    controller.freeze()
+    assert simulate(A, controller).cost < 1.05 * optimum(A).cost
+
+
+def test_regions_are_pooled_from_their_own_states_alone():
+    city = irlmfd.random_scenario(0, 4)
+    network, task = city.network, city.task
+    parts = regional_parts(network, np.ones(len(network.states)))
+    a, b = city.city.linearize(task.n_star, task.u_star)
+    foreign = parts.label[:, None] != parts.label
+    assert abs(a[foreign]).max() > 1e-4
+    assert (parts.tally.T @ a)[foreign] == pytest.approx(0, abs=1e-12)
+    assert (parts.tally.T @ b)[network.origin == network.destination] == pytest.approx(0)
+
+
+def test_a_start_far_below_the_targets_does_not_bend_the_policy():
+    city = irlmfd.random_scenario(210)
+    assert learned(city, 5)[0] < 1.01 < learned(city, 5, curved=False)[0]
+
+
+def test_lost_readings_do_not_make_the_gates_look_weak():
+    controller = learned(A.replace(sensors=Sensors(dropout=0.5)), 5)[1]
+    flow, _ = measure_flow(A.network, controller.buffer)
+    assert flow == pytest.approx(A.mfds[0](3000), rel=0.1)
 
 
 def test_it_improves_on_its_starting_law_at_an_unstable_set_point():
@@ -130,8 +162,10 @@ def test_it_follows_a_shift_of_demand_with_the_old_days_still_in_its_buffer():
     shifted = A.replace(incidents=[irlmfd.Incident(demand=1.15, regions=[1])])
     controller = make_controller("irl", A)
     train(A, controller, 5)
-    ratios = [run.cost / optimum(shifted).cost for run in train(shifted, controller, 6)]
-    assert ratios[0] > 1.3 and max(ratios[2:]) < 1.2
+    first, *_ = train(shifted, controller, 3)
+    controller.freeze()
+    assert first.cost > 1.3 * optimum(shifted).cost
+    assert simulate(shifted, controller).cost < 1.1 * optimum(shifted).cost
 
 
 def test_a_gate_that_no_one_uses_does_not_stop_it():

@@ -11,15 +11,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._checks import Array, count, flag
-from ..learning import richness
-from ..learning._quadratic import (
-    Rows,
-    bring_up_to_date,
-    evaluate_pooled,
-    evaluate_singly,
-    pool,
-    td_error,
-)
+from .._model import Network
+from ..learning._pooling import SURPLUS, Parts, Rows, bring_up_to_date, pool, pooled_richness
+from ..learning._quadratic import evaluate_pooled, evaluate_singly, td_error
 from .base import Controller
 from .gate_flow import gate_share, measure_flow, midpoints, unbroken
 from .law import TanhLaw
@@ -30,7 +24,7 @@ from .task import Task
 FAR = 0.3  # rows past this share of the way from the target to jam tell nothing about it
 RUNAWAY = 0.1  # a region that goes this much farther than it began the day is running away
 RECOVERY = 0.02  # the trust regained each day, after a runaway has halved it
-SURPLUS = 4  # rows needed for each unknown
+AMPLE = 80  # rows: on fewer, a learned law replaces only that share of the default starting law
 BLOCK = 5  # successive rows that stay together when the buffer is halved
 NEAR = 0.075  # within this share of the targets rows count alike; farther ones count less
 DISAGREEMENT = 3.0  # the factor by which a policy's value may differ on half of the buffer
@@ -38,6 +32,17 @@ DISAGREEMENT = 3.0  # the factor by which a policy's value may differ on half of
 
 class Refusal(Exception):
     """The data does not support an update. The message says why."""
+
+
+def regional_parts(network: Network, unit: Array) -> Parts:
+    """Split the city into regions, for states counted in `unit` vehicles.
+
+    n_ij changes with region i alone. So does the count of all vehicles bound for i, wherever they
+    are: a gate does not alter it, and their trips end only in i.
+    """
+    tally = np.eye(len(unit))
+    tally[network.source, network.sink] = 1
+    return Parts(network.origin, unit[:, None] * tally)
 
 
 class SetPointIRL(Learner):
@@ -49,13 +54,16 @@ class SetPointIRL(Learner):
         window: How many successive transitions are averaged, so that the noise of the readings
             between them cancels.
         pooled: Whether transitions are pooled, rather than giving one Bellman equation each.
+        by_region: Whether each region is pooled from its own states, which takes fewer transitions.
+        curved: Whether pooling cancels the curvature of the dynamics, where the data shows it.
         weighted: Whether transitions far from the set point count less.
-        guarded: Whether updates that the data does not support are refused, probes pause while
-            congestion grows, and a region that runs away brings back the default starting law.
-            These three are for ablations: leave them on.
+        guarded: Whether updates that the data does not support are refused, thin data moves
+            the default starting law only part of the way, probes pause while congestion grows,
+            and a region that runs away brings that law back.
+            These five are for ablations: leave them on.
     """
 
-    _saved = ("_flow", "_load", "_alarm", "_trust")
+    _saved = ("_flow", "_load", "_alarm", "_trust", "_began_by_default")
     _probe_intervals = 2
 
     def __init__(
@@ -68,6 +76,8 @@ class SetPointIRL(Learner):
         buffer_size: int = 1000,
         window: int = 4,
         pooled: bool = True,
+        by_region: bool = True,
+        curved: bool = True,
         weighted: bool = True,
         guarded: bool = True,
     ) -> None:
@@ -75,19 +85,23 @@ class SetPointIRL(Learner):
         super().__init__(task, seed, start, law, exploration=exploration, buffer_size=buffer_size)
         self._window = count("window", window, 1)
         self._pooled, self._weighted = flag("pooled", pooled), flag("weighted", weighted)
-        self._guarded = flag("guarded", guarded)
+        self._curved, self._guarded = flag("curved", curved), flag("guarded", guarded)
         network = task.network
         self._n_star, self._u_star, q = task.set_point()
         self._target = network.membership @ self._n_star
         self._room = task.jam - self._target
         self._unit = self._target[network.origin]  # the critic sees x = (n - n*) / unit
         self._state_weight = np.pad(q * np.outer(self._unit, self._unit), (0, 1))
+        split = flag("by_region", by_region) and pooled
+        self._parts = regional_parts(network, self._unit) if split else Parts.whole(len(q))
+        self._used = np.append(self._n_star > 0, True)  # a state that no trip uses stays at zero
         self._hold = max(self.interval, task.control_interval)
         # G_i near the target, in veh/s. The guess only bridges silent sensors until it is measured.
         self._flow = network.membership @ guessed_city(task).flows(self._n_star)
         self._load = np.inf  # vehicles in the city at the last probe
         self._alarm: float | None = None  # today's level of `_excess` that counts as a runaway
         self._trust = 1.0  # how far to go from the default starting law toward a learned one
+        self._began_by_default = start is None
 
     def reset(self) -> None:
         super().reset()
@@ -115,7 +129,7 @@ class SetPointIRL(Learner):
                 return  # it is already following that law
             self._adopt(self._tempered(self._law, 0.5))
             reason = "a region ran away, so it fell back toward the default starting law"
-            self._note(True, reason, (0, len(self._state_weight), np.inf), np.nan)
+            self._note(True, reason, self._unsolved(), np.nan)
 
     def _tempered(self, law: TanhLaw, share: float) -> TanhLaw:
         """The law that lies `share` of the way from the default starting law to `law`."""
@@ -144,14 +158,14 @@ class SetPointIRL(Learner):
         return super()._draw_probe()
 
     def _pause(self) -> float:
-        return self.interval * max(15, len(self.buffer) / 3)
+        return self.interval * max(5, len(self.buffer) / 3)
 
     def _learn(self) -> None:
-        rank, error = (0, len(self._state_weight), np.inf), np.nan
+        rank, error = self._unsolved(), np.nan
         try:
             flow, doubt = self._measure_flow()
             rows = self._rows(flow)
-            rank = richness(rows.state[:, np.append(self._n_star > 0, True)])
+            rank = pooled_richness(rows, self._parts, self._used)
             if rank[0] < rank[1] or len(rows.state) < SURPLUS * self._unknowns():
                 raise Refusal("too few independent transitions")
             # A gate that is stronger than believed overshoots, so err on the strong side.
@@ -164,7 +178,9 @@ class SetPointIRL(Learner):
         else:
             self._flow = flow
             law = TanhLaw.from_linear(self.task, gain[:, :-1] / self._unit, gain[:, -1])
-            self._adopt(self._tempered(law, self._trust))
+            wary = self._guarded and self._began_by_default
+            evidence = min(1.0, len(rows.state) / AMPLE) if wary else 1.0
+            self._adopt(self._tempered(law, self._trust * evidence))
             self._note(True, "the data supports the new policy", rank, error)
 
     def _measure_flow(self) -> tuple[Array, Array]:
@@ -180,8 +196,12 @@ class SetPointIRL(Learner):
 
     def _unknowns(self) -> int:
         """How many transitions it takes to fix the critic."""
-        size = len(self._state_weight)
+        size = max(map(len, self._parts.axes))
         return size if self._pooled else size * (size + 1) // 2
+
+    def _unsolved(self) -> tuple[int, int, float]:
+        """The richness to log when no rows were made."""
+        return 0, sum(int(self._used[axes].sum()) for axes in self._parts.axes), np.inf
 
     def _rows(self, flow: Array) -> Rows:
         """The buffer as the critic sees it: scaled, and with the gates put back to u*."""
@@ -197,7 +217,7 @@ class SetPointIRL(Learner):
         # The value is quadratic only near the set point: a row's error grows as |x|².
         weight = 1 / (NEAR**2 + (x**2).sum(axis=1)) ** 2 if self._weighted else ones[:, 0]
         rows = Rows(np.hstack([x, ones]), np.hstack([rate, 0 * ones]), weight)
-        return bring_up_to_date(rows, self.buffer["day"][starts])
+        return bring_up_to_date(rows, self._parts, self.buffer["day"][starts])
 
     def _iterate(self, rows: Rows, flow: Array) -> tuple[Array, Array, tuple[Array, Array, float]]:
         """Policy iteration on the buffer. Return the gain, and the last policy with its value.
@@ -219,7 +239,7 @@ class SetPointIRL(Learner):
         return gain, value, policy
 
     def _prepare(self, rows: Rows) -> Rows:
-        return pool(rows) if self._pooled else rows
+        return pool(rows, self._parts, self._curved) if self._pooled else rows
 
     def _evaluate(self, data: Rows, policy: tuple[Array, Array, float]) -> Array:
         value = (evaluate_pooled if self._pooled else evaluate_singly)(data, *policy)

@@ -49,6 +49,7 @@ class Learner(Controller):
     Attributes:
         buffer: Its transitions: `day`, `t` and `dt` (s), `n` and `n_next` (veh), the mean gates
             `u`, and the mean `probe`, the random part of what was asked of the gates.
+            Where a region's readings are interpolated, its gates are averaged over the same span.
         log: Its latest 1,000 attempts to learn, each an `Update`.
         days: How many days it has begun to learn on.
         interval: The shortest transition, in s. Quicker samples are merged.
@@ -160,8 +161,9 @@ class Learner(Controller):
         if len(self._tape) < 2:
             return
         tape, states = np.array(self._tape), len(self._jam)
+        drained = np.tile(self.task.network.source, 2)  # by the gates, and by their probes
         columns, needed = transitions(
-            tape[:, 0], tape[:, 1 : 1 + states], tape[:, 1 + states :], self.interval
+            tape[:, 0], tape[:, 1 : 1 + states], tape[:, 1 + states :], drained, self.interval
         )
         u, probe = np.hsplit(columns.pop("mean"), 2)
         self._fresh += self.buffer.extend(

@@ -47,13 +47,15 @@ def cut(times: Array, readings: Array, interval: float) -> tuple[list[int], Arra
 
 
 def transitions(
-    times: Array, readings: Array, held: Array, interval: float
+    times: Array, readings: Array, held: Array, drained: np.ndarray, interval: float
 ) -> tuple[dict[str, Array], int]:
     """Turn a stretch of one day into transitions.
 
     Args:
         times, readings, interval: As for `cut`.
         held: Signals that were constant up to each instant, shape (instants, signals).
+        drained: For each signal, the state that it acts on. Where that state is interpolated, so
+            is the signal's integral; a sharp signal beside a blurred state would look too weak.
 
     Returns:
         The columns `t`, `dt`, `n`, `n_next` and `mean` (of `held` over the transition), with NaN
@@ -61,13 +63,16 @@ def transitions(
     """
     bounds, n = cut(times, readings, interval)
     t, dt = times[bounds], np.diff(times[bounds])
-    integral = np.cumsum(held * np.diff(times, prepend=times[0])[:, None], axis=0)[bounds]
+    integral = np.cumsum(held * np.diff(times, prepend=times[0])[:, None], axis=0)
+    at_bounds, seen = integral[bounds], ~np.isnan(readings[:, drained])
+    for k in np.flatnonzero(seen.any(axis=0) & ~seen[bounds].all(axis=0)):
+        at_bounds[:, k] = np.interp(t, times[seen[:, k]], integral[seen[:, k], k])
     columns = {
         "t": t[:-1],
         "dt": np.where(dt <= (PATIENCE + 1) * interval, dt, np.nan),
         "n": n[:-1],
         "n_next": n[1:],
-        "mean": np.diff(integral, axis=0) / dt[:, None],
+        "mean": np.diff(at_bounds, axis=0) / dt[:, None],
     }
     recent = int(times.searchsorted(times[-1] - 2 * PATIENCE * interval))
     return columns, max(recent, bounds[-1] if bounds else 0)
