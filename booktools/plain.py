@@ -22,7 +22,7 @@ def labelled_equations(markdown):
 def to_plain(markdown, equations, titles):
     """Flatten directives, roles and links to pages, and append the equations referred to.
 
-    ``equations`` gives the TeX for a label, and ``titles`` the words for any other label or key.
+    ``equations`` gives the TeX for a label, and ``titles`` the words for any other label.
     """
     cited = []
 
@@ -38,9 +38,7 @@ def to_plain(markdown, equations, titles):
             return f"`{target.lstrip('~')}`"
         if "<" in target:
             return target.partition("<")[0].strip()
-        return "; ".join(
-            titles.get(key.strip(), f"“{key}” in the book") for key in target.split(",")
-        )
+        return titles.get(target, f"“{target}” in the book")
 
     text = _LABELLED.sub(lambda match: f"$${match[1]}$$", _flatten(markdown))
     text = _PAGE_LINK.sub(lambda match: match[1] or match[2], _ROLE.sub(role, text))

@@ -9,7 +9,6 @@ import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from nbgrader.apps import NbGraderAPI
 from nbgrader.coursedir import CourseDirectory
-from pybtex.database import parse_file
 from traitlets.config import Config
 
 from booktools import BOOK, ROOT, notebooks
@@ -89,16 +88,12 @@ def build_wheel(folder):
 
 
 def plain_writer(chapters):
-    """A function from MyST to plain Markdown that knows the book's labels and references."""
+    """A function from MyST to plain Markdown that knows the book's labels."""
     pages = [path.read_text(encoding="utf-8") for path in BOOK.glob("*.md")]
     titles = {}
     for chapter in chapters:
         pages += [cell.source for cell in chapter.cells if cell.cell_type == "markdown"]
         titles |= {e.label: f"the exercise “{e.name}”" for e in read_exercises(chapter)}
-    for key, entry in parse_file(BOOK / "references.bib").entries.items():
-        surnames = [person.rich_last_names[-1] for person in entry.persons.get("author", [])]
-        who = f"{surnames[0]} et al." if len(surnames) > 2 else " and ".join(map(str, surnames))
-        titles[key] = f"{who} ({entry.fields.get('year', 'no date')})"
     equations = {label: tex for page in pages for label, tex in labelled_equations(page).items()}
     return lambda markdown: to_plain(markdown, equations, titles)
 

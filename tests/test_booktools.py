@@ -89,9 +89,9 @@ def test_a_break_with_the_convention_is_named(old, new, complaint):
 
 def test_myst_becomes_plain_markdown():
     equations = labelled_equations("$$\na\n$$\n\ntext\n\n$$\nb = c\n$$ (law)")
-    myst = "Use {eq}`law`, {cite:t}`x` and [this](05-irl.ipynb).\n\n```{note}\nMind $b$.\n```"
-    assert to_plain(myst, equations, {"x": "X (2020)"}) == (
-        "Use (1), X (2020) and this.\n\n**Note**\n\nMind $b$."
+    myst = "Use {eq}`law`, {ref}`x` and [this](05-irl.ipynb).\n\n```{note}\nMind $b$.\n```"
+    assert to_plain(myst, equations, {"x": "the exercise"}) == (
+        "Use (1), the exercise and this.\n\n**Note**\n\nMind $b$."
         "\n\nEquation (1), from the book:\n\n$$\nb = c\n$$"
     )
 
