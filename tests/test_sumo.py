@@ -185,7 +185,8 @@ def results():
 
 def test_stored_days_balance_and_their_greens_follow_the_gates(results):
     started = {}
-    for stage in (results.static, results.feedback, results.training, results.tests):
+    tuning = results.static, results.feedback, results.training
+    for stage in (*tuning, results.tests, results.retests):
         for day in (day for days in stage.values() for day in days):
             run = day.run
             if day.seed not in started:
@@ -200,7 +201,10 @@ def test_no_test_seed_was_tuned_or_trained_on(results):
         return {day.seed for stage in stages for days in stage.values() for day in days}
 
     assert len(seeds(results.tests)) >= 3
-    assert not seeds(results.tests) & seeds(results.static, results.feedback, results.training)
+    tuning = results.static, results.feedback, results.training
+    assert not seeds(results.tests) & seeds(*tuning)
+    assert not seeds(results.retests) & seeds(*tuning, results.tests)
+    assert results.retests.keys() == results.tests.keys()
 
 
 def test_a_long_queue_that_moves_is_not_a_lock(results):
@@ -227,6 +231,7 @@ def test_the_command_runs_a_small_study_and_resumes(results, tmp_path, monkeypat
     tiny = PEAK.replace(duration=240, demand=PEAK.demand.scaled(0.5))
     small = {"TEST_SEEDS": [0], "SPLITS": [(0.3, 0.3), (0.5, 0.5)], "LEARNERS": {"irl": 1}}
     small |= {"FEEDBACK": _study.FEEDBACK[:1], "MODEL_DAYS": 1, "unmeasured_scenario": lambda: tiny}
+    small |= {"RETEST_SEEDS": [1]}
     for name, value in small.items():
         monkeypatch.setattr(_study, name, value)
     monkeypatch.setattr(_results, "unmeasured_scenario", lambda: tiny)
@@ -234,7 +239,7 @@ def test_the_command_runs_a_small_study_and_resumes(results, tmp_path, monkeypat
         monkeypatch.setattr(module, "fit_regions", lambda days: results.fits)
     main([str(tmp_path)])
     first = sumo.load_results(tmp_path)
-    assert len(first.tests) == 8 and first.chosen["static"] in first.static
+    assert len(first.tests) == len(first.retests) == 8 and first.chosen["static"] in first.static
     monkeypatch.setattr(_archive, "SumoPlant", None)  # a second run must simulate nothing
     main([str(tmp_path)])
     assert sumo.load_results(tmp_path).tts("irl") == first.tts("irl")

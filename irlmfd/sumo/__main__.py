@@ -11,7 +11,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the study into the folder named on the command line."""
     parser = argparse.ArgumentParser(
         prog="python -m irlmfd.sumo",
-        description="Run the SUMO experiment of the book: about 45 minutes on one core.",
+        description="Run the SUMO experiment of the book: about an hour and a half on one core.",
     )
     parser.add_argument(
         "folder", type=Path, help="where the results go; the days already there are reused"

@@ -52,6 +52,7 @@ class Results:
         feedback: The feedback baselines that were tried, and the starting law on two hard days.
         training: The days in SUMO from which each learner learned, in order.
         tests: The frozen controllers, on seeds that none of the above met.
+        retests: The same controllers on further seeds, run once every design was fixed.
         chosen: The labels that tuning chose: for ``"static"``, ``"feedback"`` and
             ``"cautious feedback"``.
     """
@@ -62,6 +63,7 @@ class Results:
     feedback: dict[str, list[Day]]
     training: dict[str, list[Day]]
     tests: dict[str, list[Day]]
+    retests: dict[str, list[Day]]
     chosen: dict[str, str]
 
     def tts(self, label: str) -> Array:
@@ -92,6 +94,6 @@ def load_results(folder: str | os.PathLike[str] | None = None) -> Results:
             label: [read_day(root / file, scenario) for file in files]
             for label, files in index[stage].items()
         }
-        for stage in ("static", "feedback", "training", "tests")
+        for stage in ("static", "feedback", "training", "tests", "retests")
     }
     return Results(scenario, fits, chosen=index["chosen"], **days)

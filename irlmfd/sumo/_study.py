@@ -16,6 +16,7 @@ from ._demand import GATE, unmeasured_scenario
 from ._results import INDEX, fit_regions
 
 TEST_SEEDS = range(3)
+RETEST_SEEDS = range(3, 10)  # no design was chosen with these in view
 FIRST_SEED = 100  # tuning and training count up from here
 
 SPLITS = [(u, 0.5) for u in (0.1, 0.15, 0.2, 0.3, 0.4, 0.5)] + [(0.3, 0.3)]
@@ -48,6 +49,7 @@ class Study:
         self._folder, self._report = folder, report
         self._scenario = unmeasured_scenario()
         self._index: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._tested: dict[str, Controller] = {}
 
     def run(self) -> None:
         """Do everything, and write the index that `load_results` reads."""
@@ -79,6 +81,10 @@ class Study:
         self._test("irl-dyna on the fit", learner)
         self._test("cautious feedback", rules[calmest])
         self._train("gentle irl", self._make("irl", LEARNERS_CEILING, **GENTLE), LEARNERS["irl"])
+
+        for seed in RETEST_SEEDS:
+            for label, controller in self._tested.items():
+                self._day("retests", label, controller, seed)
 
         text = json.dumps(self._index, indent=1)
         (self._folder / INDEX).write_text(text + "\n", encoding="utf-8")
@@ -115,6 +121,7 @@ class Study:
 
     def _test(self, label: str, controller: Controller) -> None:
         controller.freeze()
+        self._tested[label] = controller
         for seed in TEST_SEEDS:
             self._day("tests", label, controller, seed)
 
