@@ -12,7 +12,7 @@ from . import batch, build, samples, scaling, steps
 from .common import RESULTS, load, machine, store
 from .targets import scoreboard
 
-REGIONS = (2, 5, 10, 20, 40)
+REGIONS = (2, 5, 10, 20, 40, 50)
 RUSH_REGIONS = (2, 5, 10)
 PARTS = {
     "machine": lambda: machine("numpy", "scipy", "casadi"),

@@ -25,12 +25,12 @@ def simulation(scenario):
     return {"regions": scenario.network.regions, "states": len(scenario.initial), **times}
 
 
-def learning(scenario, start=None, seeds=3, days=10, **options):
+def learning(scenario, start=None, seeds=3, days=10):
     """The cost of `irl` over the optimum before and after training, and what that took."""
     irlmfd.optimum(scenario)  # it is remembered, and so stays out of the timing
     plan = {"days": [0, days], "spread": 0.1, "keep": True, "progress": False}
     spent, study = cpu_seconds(
-        lambda: irlmfd.sweep(scenario, ("irl", {"start": start, **options}), seeds, **plan)
+        lambda: irlmfd.sweep(scenario, ("irl", {"start": start}), seeds, **plan)
     )
     logs, states = [learner.log for learner in study.trained.values()], len(scenario.initial)
     quadratic = (states + 1) * (states + 2) // 2  # the log counts these by the row
@@ -50,10 +50,10 @@ def learning(scenario, start=None, seeds=3, days=10, **options):
 
 
 def set_points(sizes):
-    """From gates held still; from the default law; and at the largest size, with twice the data."""
+    """From gates held still, up to 20 regions; and from the default law."""
     cities = [irlmfd.random_scenario(0, regions) for regions in sizes]
-    rows = [learning(city, "fixed") for city in cities[:-1]] + [learning(city) for city in cities]
-    return [*rows, learning(cities[-1], days=20, buffer_size=2000)]
+    rows = [learning(city, "fixed") for city in cities if city.network.regions <= 20]
+    return rows + [learning(city) for city in cities]
 
 
 def memory(scenario, checkpoints=(1, 2, 5, 10, 20, 50, 100)):

@@ -43,8 +43,8 @@ def rows(speed, deep_rl, build):
         1.01,
     )
     for kind in ("set-point", "total-time"):
-        usual = [row for row in speed[kind] if row["buffer"] == speed[kind][0]["buffer"]]
-        works = [row for row in usual if median(row["updates"]) and median(row["learned"]) <= GOAL]
+        updated = [row for row in speed[kind] if median(row["updates"])]
+        works = [row for row in updated if median(row["learned"]) <= GOAL]
         most_regions = max((row["regions"] for row in works), default=0)
         yield f"regions that irl can learn, {kind}", most_regions, "≥", 10
     for command in ("make book", "make test"):
