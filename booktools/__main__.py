@@ -18,15 +18,17 @@ def main():
     preview.add_argument("--phone", action="store_true", help="at phone width")
     sheets = commands.add_parser("worksheets", help="make worksheets and an nbgrader course")
     sheets.add_argument("folder", type=Path, nargs="?", default="worksheets", help="a new folder")
-    arguments = parser.parse_args()
+    try:
+        _run(parser.parse_args())
+    except (CellExecutionError, ValueError) as error:
+        sys.exit(str(error))
 
+
+def _run(arguments):
     if arguments.command == "chapter":
         from booktools.chapter import make_chapter
 
-        try:
-            sys.exit(0 if make_chapter(arguments.draft) else 1)
-        except CellExecutionError as error:
-            sys.exit(str(error))
+        sys.exit(0 if make_chapter(arguments.draft) else 1)
     elif arguments.command == "preview":
         from booktools.preview import preview
 
@@ -34,10 +36,7 @@ def main():
     else:
         from booktools.worksheets import make_worksheets
 
-        try:
-            make_worksheets(arguments.folder)
-        except ValueError as error:
-            sys.exit(str(error))
+        make_worksheets(arguments.folder)
 
 
 if __name__ == "__main__":

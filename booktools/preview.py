@@ -49,10 +49,6 @@ def _build(name, folder):
     config["sphinx"]["config"]["run_notebooks"] = False
     (folder / "_config.yml").write_text(yaml.safe_dump(config))
     (folder / "_toc.yml").write_text(f"format: jb-book\nroot: book/{name}\n")
-    with (folder / "book" / "bibliography.md").open("w") as bibliography:
-        bibliography.write("# References\n\n```{bibliography}\n```\n" * (name != "references"))
-    with (folder / "_toc.yml").open("a") as toc:
-        toc.write("chapters:\n- file: book/bibliography\n")
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
     result = subprocess.run([*command, "build", "-q", folder], capture_output=True, text=True)
     print(result.stderr.replace(f"{folder}/", ""), end="")
