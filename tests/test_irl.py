@@ -158,6 +158,46 @@ def test_a_runaway_under_a_poor_start_brings_back_the_default_law():
     assert any("ran away" in update.reason for update in learned(C, 1, start=fixed)[1].log)
 
 
+def test_a_region_that_the_starting_law_cannot_hold_is_shielded():
+    # Picked because that law loses a region. The shield makes gridlock rare here, not impossible.
+    cities = [irlmfd.random_scenario(*city) for city in [(70051, 3), (80165, 4), (80296, 3)]]
+    study = irlmfd.sweep(cities, "irl", days=[0, 4], keep=True, progress=False)
+    before, after = np.array([study.frozen(scenario=city.name)[0] for city in cities]).T
+    assert before.min() > 1.25 and after.mean() < 0.7 * before.mean()
+    assert sum(outcome.gridlocked for outcome in study.outcomes) <= 1
+    for learner in study.trained.values():
+        assert any("shielded" in update.reason for update in learner.log)
+
+
+def test_a_first_reading_that_comes_late_raises_no_shield():
+    controller = make_controller("irl", C)
+    for t, n in enumerate([np.full(4, np.nan), 1.1 * C.task.n_star, 1.1 * C.task.n_star]):
+        controller.step(60 * t, n)
+    assert not any("shielded" in update.reason for update in controller.log)
+    controller.step(180, 1.2 * C.task.n_star)
+    assert any("shielded" in update.reason for update in controller.log)
+
+
+def test_a_city_that_is_held_gets_no_shield():
+    noisy = C.replace(sensors=Sensors(noise=10))
+    assert not any("shielded" in update.reason for update in learned(noisy, 3)[1].log)
+
+
+def test_what_a_poor_start_lets_in_raises_no_shield():
+    log = learned(A, 1, start=make_controller("fixed", A))[1].log
+    assert not any("shielded" in update.reason for update in log)
+
+
+def test_a_shield_is_saved(tmp_path):
+    city = irlmfd.random_scenario(70051, 3)
+    controller = make_controller("irl", city)
+    train(city, controller, 1)
+    assert any("shielded" in update.reason for update in controller.log)
+    irlmfd.save_controller(controller, tmp_path / "irl.npz")
+    twin = irlmfd.load_controller(tmp_path / "irl.npz")
+    assert np.array_equal(simulate(city, twin).u, simulate(city, controller).u)
+
+
 def test_it_follows_a_shift_of_demand_with_the_old_days_still_in_its_buffer():
     shifted = A.replace(incidents=[irlmfd.Incident(demand=1.15, regions=[1])])
     controller = make_controller("irl", A)

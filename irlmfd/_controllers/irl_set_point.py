@@ -18,11 +18,14 @@ from .base import Controller
 from .gate_flow import gate_share, measure_flow, midpoints, unbroken
 from .law import TanhLaw
 from .learner import Learner
+from .shield import shielded, thickened
 from .starting import guessed_city, starting_law
 from .task import Task
 
 FAR = 0.3  # rows past this share of the way from the target to jam tell nothing about it
 RUNAWAY = 0.1  # a region that goes this much farther than it began the day is running away
+SLIP = RUNAWAY / 2  # each time that it goes this much farther, its shield gains a layer
+FADE = 0.95  # the share of a shield that is kept from one day to the next
 RECOVERY = 0.02  # the trust regained each day, after a runaway has halved it
 AMPLE = 80  # rows: on fewer, a learned law replaces only that share of the default starting law
 BLOCK = 5  # successive rows that stay together when the buffer is halved
@@ -59,11 +62,14 @@ class SetPointIRL(Learner):
         weighted: Whether transitions far from the set point count less.
         guarded: Whether updates that the data does not support are refused, thin data moves
             the default starting law only part of the way, probes pause while congestion grows,
-            and a region that runs away brings that law back.
+            a region that keeps filling is shielded, and one that runs away brings that law back.
             These five are for ablations: leave them on.
     """
 
-    _saved = ("_flow", "_load", "_alarm", "_trust", "_began_by_default")
+    _saved = (
+        *("_flow", "_load", "_alarm", "_trust", "_began_by_default"),
+        *("_bare", "_layers", "_mark", "_unread"),
+    )
     _probe_intervals = 2
 
     def __init__(
@@ -102,34 +108,62 @@ class SetPointIRL(Learner):
         self._alarm: float | None = None  # today's level of `_excess` that counts as a runaway
         self._trust = 1.0  # how far to go from the default starting law toward a learned one
         self._began_by_default = start is None
+        self._bare = law  # the law without its shield
+        self._layers = np.zeros(network.regions)
+        self._mark = SLIP  # the level of `_excess` at which the next layer is added
+        self._unread = np.ones(len(q), dtype=bool)  # the states not yet measured today
 
     def reset(self) -> None:
         super().reset()
+        self._mark, self._unread = SLIP, np.ones_like(self._unread)
         if self._alarm is not None:
             self._alarm, self._trust = None, min(1.0, self._trust + RECOVERY)
+            self._layers = FADE * self._layers
+
+    def _observe(self, t: float, reading: Array, complete: bool) -> None:
+        super()._observe(t, reading, complete)
+        if not self.frozen and np.isfinite(reading[self._unread]).any():
+            # A state's first reading shows where the day began, and not that it is filling.
+            self._unread = self._unread & np.isnan(reading)
+            self._mark = max(self._mark, float(self._excess(self._estimate).max()) + SLIP)
 
     def decide(self, t: float, n: Array) -> Array:
         if self._guarded and not self.frozen:
-            self._watch(float(self._excess(n)))
+            self._watch(self._excess(n))
         return super().decide(t, n)
 
     def _excess(self, n: Array) -> Array:
-        """How far the fullest region is along the way from its target to jam."""
-        return ((n @ self.task.network.membership.T - self._target) / self._room).max(axis=-1)
+        """How far each region is along the way from its target to jam."""
+        return (n @ self.task.network.membership.T - self._target) / self._room
 
-    def _watch(self, excess: float) -> None:
-        """If a region runs away, fall back toward the default starting law, once a day."""
+    def _watch(self, excess: Array) -> None:
+        """Shield the fullest region if it keeps filling, and fall back if it runs away."""
+        worst = float(excess.max())
         if self._alarm is None:
-            self._alarm = max(excess, 0.0) + RUNAWAY
-        elif excess > self._alarm:
+            self._alarm = max(worst, 0.0) + RUNAWAY
+        if self.start is not None:  # what another controller lets in is no fault of this law
+            self._mark = max(self._mark, worst + SLIP)
+        elif worst > self._mark:
+            self._layers, self._mark = thickened(self._layers, int(excess.argmax())), worst + SLIP
+            self._adopt(self._bare)
+            self._note(True, "a region kept filling, so it was shielded", self._unsolved(), np.nan)
+        if worst > self._alarm:
             self._alarm = np.inf
-            if not np.array_equal(self._law.gain, self._fallback.gain):
-                self._trust /= 2
-            elif self.start is None:
-                return  # it is already following that law
-            self._adopt(self._tempered(self._law, 0.5))
-            reason = "a region ran away, so it fell back toward the default starting law"
-            self._note(True, reason, self._unsolved(), np.nan)
+            self._fall_back()
+
+    def _fall_back(self) -> None:
+        """Go halfway back to the default starting law."""
+        if not np.array_equal(self._bare.gain, self._fallback.gain):
+            self._trust /= 2
+        elif self.start is None:
+            return  # it is already following that law
+        self._adopt(self._tempered(self._bare, 0.5))
+        reason = "a region ran away, so it fell back toward the default starting law"
+        self._note(True, reason, self._unsolved(), np.nan)
+
+    def _adopt(self, law: TanhLaw) -> None:
+        self._bare = law
+        super()._adopt(shielded(self.task, law, self._layers))
 
     def _tempered(self, law: TanhLaw, share: float) -> TanhLaw:
         """The law that lies `share` of the way from the default starting law to `law`."""
@@ -150,12 +184,14 @@ class SetPointIRL(Learner):
         return self._estimate + dt * self._gate_effect(self._estimate, self._gates, self._flow)
 
     def _draw_probe(self) -> Array:
-        totals = self.task.network.membership @ self._estimate
+        network = self.task.network
+        totals = network.membership @ self._estimate
         before, self._load = self._load, float(totals.sum())
         swelling = self._load > max(before, self._target.sum())
         if self._guarded and swelling and np.any(totals > (1 + NEAR) * self._target):
             return np.zeros_like(self._probe)
-        return super()._draw_probe()
+        exposed = (self._layers > 1 / 2) & (self._excess(self._estimate) > RUNAWAY)
+        return super()._draw_probe() * ~(exposed[network.sender] | exposed[network.receiver])
 
     def _pause(self) -> float:
         return self.interval * max(5, len(self.buffer) / 3)
@@ -208,7 +244,7 @@ class SetPointIRL(Learner):
         n, rate = midpoints(self.buffer)
         rate = rate - self._gate_effect(n, self.buffer["u"], flow)
         starts = np.flatnonzero(unbroken(self.buffer, self._window))
-        starts = starts[self._excess(n[starts]) < FAR]
+        starts = starts[self._excess(n[starts]).max(axis=1) < FAR]
         x, rate = (
             sum(values[starts + k] for k in range(self._window)) / (self._window * self._unit)
             for values in (n - self._n_star, rate)

@@ -1,0 +1,36 @@
+"""Extra feedback for a region that a set-point law has failed to hold.
+
+A law designed near the set point counts on every gate. When the gate out of a congested region is
+already wide open, such a law asks for more of it in vain, and leaves the gates in too far open.
+"""
+
+import numpy as np
+
+from .._checks import Array
+from .law import TanhLaw
+from .starting import TRIP
+from .task import Task
+
+LAYER = 5.0  # what one layer adds to the argument of tanh at jam, for gates held a short time
+LAYERS = 4.0  # with more than this the gates would chatter
+
+
+def shielded(task: Task, law: TanhLaw, layers: Array) -> TanhLaw:
+    """`law`, made to shut the gates into a region and open those out of it as it passes its target.
+
+    Args:
+        task: One with a set point, at which the gates stay as they were.
+        law: The law to add to.
+        layers: How strongly each region is shielded, shape (regions,).
+    """
+    network, n_star = task.network, task.set_point()[0]
+    room = task.jam - network.membership @ n_star
+    slowness = max(1.0, 4 * max(task.control_interval, task.sample_interval) / TRIP)
+    alarm = network.membership * (LAYER * layers / (slowness * room))[:, None]
+    gain = alarm[network.receiver] - alarm[network.sender]
+    return TanhLaw(task, law.gain + gain, law.bias - gain @ n_star)
+
+
+def thickened(layers: Array, region: int) -> Array:
+    """`layers` with one more for `region`, up to the most that is safe."""
+    return np.minimum(layers + (np.arange(len(layers)) == region), LAYERS)
