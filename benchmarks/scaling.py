@@ -39,10 +39,9 @@ def learning(scenario, start=None, seeds=3, days=10):
         "from": start or "default",
         "weights": quadratic if scenario.task.has_set_point else logs[0][-1].unknowns,
         "days": days,
-        "buffer": next(iter(study.trained.values())).buffer.capacity,
         "start": study.frozen(day=0)[0],
         "learned": study.frozen(day=days).tolist(),
-        # A fall back to the starting law is logged as accepted too, but with no rank.
+        # A fall back, or a shield, is logged as accepted too, but with no rank.
         "updates": [sum(item.accepted and item.rank > 0 for item in log) for log in logs],
         "gridlocks": sum(outcome.gridlocked for outcome in study.outcomes),
         "day_ms": 1e3 * spent / seeds / days,

@@ -38,8 +38,7 @@ class LQR(Controller):
     def __init__(self, task: Task, model: City) -> None:
         super().__init__(task)
         n_star, u_star, _ = task.set_point()
-        hold = max(task.control_interval, task.sample_interval)
-        self.gain = held_gain(task, *model.linearize(n_star, u_star), hold)
+        self.gain = held_gain(task, *model.linearize(n_star, u_star), task._hold)
         self.law = TanhLaw.from_linear(task, self.gain)
 
     def decide(self, t: float, n: Array) -> Array:

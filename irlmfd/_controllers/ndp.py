@@ -57,7 +57,7 @@ class NDP(Controller):
         states = len(self._n_star)
         self.critic = PolynomialBasis(states, range(2, count("degree", degree, 2) + 1), self._jam)
         # Trials with very short holds would end before anything had happened.
-        self._hold = max(task.control_interval, task.sample_interval, model._step / 2)
+        self._hold = max(task._hold, model._step / 2)
         trials = count("samples", samples, 10 * STEPS) // STEPS
         rng = np.random.default_rng(count("seed", seed))
         radius = number("reach", reach, 0, 1, above=True) * np.sqrt(rng.random((trials, 1)))

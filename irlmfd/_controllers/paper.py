@@ -240,7 +240,7 @@ def _hold_weight(task: Task) -> Array:
     A gate that moves by one shifts a guessed number of vehicles during the hold. The weight is the
     running cost of having that many out of place.
     """
-    hold = max(task.control_interval, task.sample_interval)
+    hold = task._hold
     network = task.network
     if task.has_set_point:
         n_star, _, q = task.set_point()

@@ -50,7 +50,7 @@ class PI(Controller):
             self._proportional, self._summed = (error, -error @ n_star), (sender, -sender @ n_star)
         else:
             self._proportional = self._summed = 0.45 * sender - receiver, np.array(0.9)
-        hold = max(task.control_interval, task.sample_interval)
+        hold = task._hold
         slowness = max(1, hold / (60 if task.has_set_point else 120))
         if integral_time is None:
             integral_time = slowness * (3600 if task.has_set_point else 450)

@@ -55,7 +55,7 @@ class Rehearsal:
         self._speed = np.pad(speed, [(0, 0), (0, 0), (1, 1)], "edge").ravel()
         self._slope = np.diff(self._speed) / np.diff(self._axis)
 
-        hold = max(task.control_interval, task.sample_interval, min(60, task.duration / 60))
+        hold = max(task._hold, min(60, task.duration / 60))
         holds = max(1, round(task.duration / hold))
         self._substeps = math.ceil(task.duration / holds * fastest / 0.6)
         self._dt = task.duration / holds / self._substeps

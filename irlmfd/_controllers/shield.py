@@ -12,7 +12,7 @@ from .starting import TRIP
 from .task import Task
 
 LAYER = 5.0  # what one layer adds to the argument of tanh at jam, for gates held a short time
-LAYERS = 4.0  # with more than this the gates would chatter
+LAYERS = 4.0  # the most for one region, since too high a gain makes held gates chatter
 
 
 def shielded(task: Task, law: TanhLaw, layers: Array) -> TanhLaw:
@@ -25,12 +25,12 @@ def shielded(task: Task, law: TanhLaw, layers: Array) -> TanhLaw:
     """
     network, n_star = task.network, task.set_point()[0]
     room = task.jam - network.membership @ n_star
-    slowness = max(1.0, 4 * max(task.control_interval, task.sample_interval) / TRIP)
-    alarm = network.membership * (LAYER * layers / (slowness * room))[:, None]
-    gain = alarm[network.receiver] - alarm[network.sender]
+    slowness = max(1.0, 4 * task._hold / TRIP)
+    push = network.membership * (LAYER * layers / (slowness * room))[:, None]
+    gain = push[network.receiver] - push[network.sender]
     return TanhLaw(task, law.gain + gain, law.bias - gain @ n_star)
 
 
 def thickened(layers: Array, region: int) -> Array:
-    """`layers` with one more for `region`, up to the most that is safe."""
+    """`layers` with one more for `region`, up to `LAYERS`."""
     return np.minimum(layers + (np.arange(len(layers)) == region), LAYERS)

@@ -34,7 +34,7 @@ def starting_law(task: Task) -> TanhLaw:
     """
     if task.has_set_point:
         n_star, u_star, _ = task.set_point()
-        hold = 2 * max(task.control_interval, task.sample_interval, TRIP / 4)
+        hold = 2 * max(task._hold, TRIP / 4)
         return TanhLaw.from_linear(
             task, held_gain(task, *guessed_city(task).linearize(n_star, u_star), hold)
         )

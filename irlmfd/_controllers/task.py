@@ -36,6 +36,11 @@ class Task:
     u_star: Array | None = None
 
     @property
+    def _hold(self) -> float:
+        """Seconds between the gates' responses: they wait for a control step and for a reading."""
+        return max(self.control_interval, self.sample_interval)
+
+    @property
     def has_set_point(self) -> bool:
         """Whether the aim is to reach n*, rather than to spend the least total time."""
         return self.n_star is not None
