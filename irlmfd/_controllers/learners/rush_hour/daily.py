@@ -102,10 +102,10 @@ class DailyLearner(Learner):
         """Try to improve the law with these `weights`, and `_note` how it went."""
         raise NotImplementedError
 
-    def _whole_days(self, since: int = 1) -> Days:
-        """The latest days from day `since` on, of those that were measured for long enough."""
+    def _whole_days(self) -> Days:
+        """The latest days, of those that were measured for long enough."""
         days = whole_days(self.task, self.buffer, self._steps)
-        recent = days.number >= max(since, days.number[-1] - self._memory + 1)
+        recent = days.number > days.number[-1] - self._memory
         return days.select(recent & ((days.seen.sum(axis=1) > 1) | days.locked.any(axis=1)))
 
     def _draw_probe(self) -> Array:

@@ -45,12 +45,12 @@ class FittingLearner(DailyLearner):
 
     def fitted_city(self) -> FittedCity:
         """Fit the MFDs and the demand to the buffer, as is done after each day."""
-        if (city := self._fit(self._since)) is None:
+        if not len(self.buffer) or (city := self._fit(self._whole_days(), self._since)) is None:
             raise ValueError(f"the buffer holds under {FEWEST} usable transitions; train for a day")
         return city
 
-    def _fit(self, since: int) -> FittedCity | None:
-        if not len(self.buffer) or (days := self._whole_days(since)).seen[:, 1:].sum() < FEWEST:
+    def _fit(self, days: Days, since: int) -> FittedCity | None:
+        if (days := days.select(days.number >= since)).seen[:, 1:].sum() < FEWEST:
             return None
         model = self._model
         theta = model.mean if self._theta is None else self._theta
@@ -75,11 +75,12 @@ class FittingLearner(DailyLearner):
         return super()._draw_probe() / min(max(self.days - self._since + 1, 1), 9) ** 0.5
 
     def _improve(self, days: Days, weights: Array) -> None:
-        if (city := self._fit(self._since)) is None:
+        if (city := self._fit(days, self._since)) is None:
             self._note(False, "too few transitions short of jam", *UNSOLVED)
             return
         city, changed = self._second_opinion(city), False
-        if city.error > max(CHANGED * self._error, ROUGH) and (alone := self._fit(self.days)):
+        rougher = city.error > max(CHANGED * self._error, ROUGH)
+        if rougher and (alone := self._fit(days, self.days)):
             # No one city fits every day; or today's is far rougher, as after training on a model.
             city, self._since, changed = alone, self.days, True
         self._theta, self._error = city.theta, city.error

@@ -1,5 +1,6 @@
 """`irl-dyna`: learn from imagined days in a city fitted to the buffer."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ from irlmfd._controllers.base import Controller
 from irlmfd._controllers.task import Task
 
 from .base import FittingLearner
+from .ceiling import CEILINGS, CeilingTrial, lowered
 from .fit import FittedCity
 from .imagined import ImaginedDays
 
 BRAKE = 0.08  # × the fit's error × days: the share of the cost that a change of D by 1 must save
 ALIKE = 0.015  # mornings whose fitted levels differ by less than this can be compared by their cost
 WORSE = 1.005  # a day that costs this many times the first halves the trust in the plan
+WHOLE = 0.9  # a day's cost is known if more than this share of it was measured
+DOUBT = 4.0  # × the fit's lasting error: how far its log cost for a ceiling may be wrong
+DRIFT = 0.5  # × the gain that a change of law promises: how far real days may move with it
 
 
 class Dyna(FittingLearner):
@@ -24,6 +29,10 @@ class Dyna(FittingLearner):
     that no sensor reports. The rougher its fit, the less the law may change in a day, and a change
     is kept only as far as it also pays on imagined days that it was not trained on. Where the
     mornings are alike, a real day that costs more than the first takes it halfway back.
+
+    For total time it also learns a *ceiling*: the share of their range to which all gates open. A
+    model that fits roughly is a poor judge of that, so ceilings are tried on real days, every other
+    day, for as long as one of them may be better. Where the model fits well, none is tried.
 
     Its method ``fitted_city()`` returns what it believes: an object with the fitted `Demand` as
     ``demand``, and a method ``mfd(region, n)`` that gives the fitted G in veh/s. More demand and
@@ -54,11 +63,25 @@ class Dyna(FittingLearner):
         self._iterations = count("iterations", iterations, 1)
         self._safe_cost: float | None = None  # the mean vehicles on a day under the safe law
         self._trust = 1.0  # the share of the way from the safe law that it follows its plan
+        self._trial = CeilingTrial()
+        if isinstance(self.start, Dyna):  # take over its ceiling, which must not apply twice
+            self._trial, self.start._trial = self.start._trial, self._trial
+            self._trial.next = self._trial.best
+
+    @property
+    def ceiling(self) -> float:
+        """The share of their range to which the gates open once it is frozen, from 0.3 to 1."""
+        return self._trial.best
+
+    def _policy(self, t: float, n: Array) -> Array:
+        ceiling = self.ceiling if self.frozen else self._trial.next
+        return lowered(super()._policy(t, n), self.task.network.u_min, ceiling)
 
     def _do_with(self, city: FittedCity, weights: Array) -> tuple[bool, str]:
-        assert self._safe_weights is not None
+        safe, ceiling = self._safe_weights, self.ceiling
+        assert safe is not None
         training, *checks = (
-            ImaginedDays(city, self._safe_weights, self._caution, self._rng) for _ in range(3)
+            ImaginedDays(city, safe, self._caution, self._rng, ceiling) for _ in range(3)
         )
         # A law deep in saturation has no gradient, so a softer one may be the better beginning.
         default = self._default
@@ -69,41 +92,69 @@ class Dyna(FittingLearner):
         def checked(share: float) -> float:
             return sum(days.loss(weights + share * (found - weights))[0] for days in checks)
 
-        share = min((0, 0.25, 0.5, 1), key=checked)
-        planned = weights + share * (found - weights)
-        worse = self._was_worse(city, weights)
-        self._trust = self._trust / 2 if worse else self._trust
-        if not (share or worse):
-            return False, "no better law was found for the imagined days"
-        safe = self._safe_weights
-        self._adopt(self._actor.law(safe + self._trust * (planned - safe)))
-        return (
-            True,
-            "the real day was worse than the first" if worse else "the imagined days improved",
-        )
+        share, worse = min((0, 0.25, 0.5, 1), key=checked), self._review_trust(city, weights)
+        tomorrows = weights
+        if share or worse:
+            tomorrows = safe + self._trust * (weights + share * (found - weights) - safe)
+            self._adopt(self._actor.law(tomorrows))
+        if not self.task.has_set_point:
+            self._review_ceiling(city, checks[0], weights, tomorrows)
+        if worse:
+            return True, "the real day was worse than the first"
+        if self.ceiling != ceiling:
+            return True, "the real days favoured another ceiling"
+        if share:
+            return True, "the imagined days improved"
+        return False, "no better law was found for the imagined days"
 
-    def _was_worse(self, city: FittedCity, weights: Array) -> bool:
-        """Whether today cost more than a day under the safe law, where the mornings allow telling.
+    def _review_trust(self, city: FittedCity, weights: Array) -> bool:
+        """Halve the trust if today cost more than a day under the safe law, and say whether it did.
 
-        The fit cannot be left to notice: it would put a small loss down to a heavier morning.
+        The fit cannot be left to notice: it would put a small loss down to a heavier morning. Where
+        the mornings differ too much for telling, or today cost less, the trust doubles.
         """
         assert self._safe_weights is not None
-        if self.task.has_set_point or not city.days.seen[-1].mean() > 0.9:
+        on_trial = self._trial.next != self.ceiling
+        if self.task.has_set_point or on_trial or not city.days.seen[-1].mean() > WHOLE:
             return False
-        cost = float(city.days.n[-1].sum(axis=1).mean())
+        cost = _cost(city)
         if len(city.effects) == 1:
             self._safe_cost = cost if np.allclose(weights, self._safe_weights) else None
             self._trust = 1.0
         alike = len(city.effects) > 2 and city.effects[:, 1].std(ddof=1) < ALIKE
-        if not alike or self._safe_cost is None or cost < self._safe_cost / WORSE:
-            self._trust = min(1.0, 2 * self._trust)
-            return False
-        return cost > WORSE * self._safe_cost
+        ratio = cost / self._safe_cost if alike and self._safe_cost else 0
+        factor = 0.5 if ratio > WORSE else 2 if ratio < 1 / WORSE else 1
+        self._trust = min(1.0, factor * self._trust)
+        return factor < 1
+
+    def _review_ceiling(
+        self, city: FittedCity, imagined: ImaginedDays, todays: Array, tomorrows: Array
+    ) -> None:
+        """Add today to the trial of ceilings, and choose them for the law of tomorrow."""
+        days, trial = city.days, self._trial
+        if days.number[-1] < self.days or not (
+            days.seen[-1].mean() > WHOLE or days.locked[-1].any()
+        ):
+            return
+        if len(days.n) == 1:
+            trial.interrupt()
+        model = np.array([imagined.log_cost(tomorrows, ceiling) for ceiling in CEILINGS])
+        promised = imagined.log_cost(todays, trial.best) - np.interp(-trial.best, -CEILINGS, model)
+        trial.record(_cost(city), DRIFT * abs(promised))
+        trial.choose(model, DOUBT * city.lasting_error)
 
     def _get_state(self) -> dict[str, Any]:
-        return super()._get_state() | {"safe_cost": self._safe_cost, "trust": self._trust}
+        own = {"safe_cost": self._safe_cost, "trust": self._trust, "ceiling": asdict(self._trial)}
+        return super()._get_state() | own
 
     def _set_state(self, state: dict[str, Any]) -> None:
         super()._set_state(state)
         self._trust = number("trust", state["trust"], 0, 1)
         self._safe_cost = state["safe_cost"] and number("safe_cost", state["safe_cost"], 0)
+        if "ceiling" in state:  # a file without one has had no trial
+            self._trial = CeilingTrial.restored(**state["ceiling"])
+
+
+def _cost(city: FittedCity) -> float:
+    """The mean number of vehicles that the sensors counted on the latest day."""
+    return float(city.days.n[-1].sum(axis=1).mean())

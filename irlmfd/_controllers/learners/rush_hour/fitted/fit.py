@@ -60,6 +60,11 @@ class FittedCity:
         return self.model.task
 
     @property
+    def lasting_error(self) -> float:
+        """The part of `error` that is not the sensors' noise, and so is the model's own."""
+        return self.error * max(1 - (self.sensor_noise / (self.noise + 1e-9)) ** 2, 0) ** 0.5
+
+    @property
     def tomorrow(self) -> Array:
         """The effects to expect: their mean. For a set point, whose demand is steady, the last."""
         return self.effects[-1] if self.task.has_set_point else self.effects.mean(axis=0)

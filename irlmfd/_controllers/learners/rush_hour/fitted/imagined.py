@@ -30,15 +30,21 @@ class ImaginedDays:
         start: The weights of the starting law, against which other laws are judged.
         caution: How much the days differ beyond what the real ones did.
         rng: Draws the differences.
+        ceiling: The share of their range to which the gates open, under every law.
     """
 
     def __init__(
-        self, city: FittedCity, start: Array, caution: float, rng: np.random.Generator
+        self,
+        city: FittedCity,
+        start: Array,
+        caution: float,
+        rng: np.random.Generator,
+        ceiling: float = 1.0,
     ) -> None:
         model, task, real = city.model, city.task, len(city.effects)
         steps, readings, observer = len(model.t) - 1, city.days.n.shape[2], observer_of(model)
         self._actor, self._rollout = Actor(task), rollout(model, steps)
-        self._t, self._start = model.t[:-1], start
+        self._t, self._start, self._ceiling = model.t[:-1], start, ceiling
 
         def normal(*shape: int) -> Array:
             """A draw for each day, in pairs that err in opposite ways."""
@@ -69,19 +75,26 @@ class ImaginedDays:
             )
             for k, (d, theta) in enumerate(zip(basis.tolist(), thetas, strict=True))
         ]
-        self._baseline = self._run(start)[0]
+        self._baseline = self._run(start, ceiling)[0]
 
-    def _run(self, weights: Array, slopes: bool = False) -> tuple[Array, Array, Array]:
+    def _run(
+        self, weights: Array, ceiling: float, slopes: bool = False
+    ) -> tuple[Array, Array, Array]:
         """Each day's cost, the actor's features along it, and the cost's derivatives by D."""
         actor = self._actor
         bias = hats(self._t, actor.knots, actor.task.duration) @ weights[-actor.knots :]
-        runs = (self._rollout(day, weights[: -actor.knots], bias, slopes) for day in self._worlds)
+        gain = weights[: -actor.knots]
+        runs = (self._rollout(day, gain, bias, slopes, ceiling) for day in self._worlds)
         costs, readings, by_argument = map(np.array, zip(*runs, strict=True))
         return costs, actor.features(self._t, readings), by_argument
 
+    def log_cost(self, weights: Array, ceiling: float) -> float:
+        """The mean of log(cost / the starting law's cost), under another ceiling."""
+        return float(np.log(self._run(weights, ceiling)[0] / self._baseline).mean())
+
     def loss(self, weights: Array, slopes: bool = False) -> tuple[float, Array]:
         """The mean of log(cost / the starting law's cost), with charges; and its gradient."""
-        costs, features, by_argument = self._run(weights, slopes)
+        costs, features, by_argument = self._run(weights, self._ceiling, slopes)
         excess = np.log(costs / self._baseline)
         loss = np.mean(excess + HARM * EDGE * np.logaddexp(0, excess / EDGE))
         by_cost = (1 + HARM * expit(excess / EDGE)) / (DAYS * costs)
@@ -95,7 +108,7 @@ class ImaginedDays:
 
     def improve(self, present: Array, others: list[Array], brake: float, iterations: int) -> Array:
         """Minimise `loss` + brake × (mean square change of D), from the best of the given laws."""
-        rows = np.minimum(self._run(present)[1], 1).reshape(-1, self._actor.size)
+        rows = np.minimum(self._run(present, self._ceiling)[1], 1).reshape(-1, self._actor.size)
         # In these coordinates a unit step changes D by about 1, in any direction.
         values, vectors = np.linalg.eigh(rows.T @ rows / len(rows))
         stretch, brake = vectors / np.sqrt(values + 1e-4), brake / present.shape[1]

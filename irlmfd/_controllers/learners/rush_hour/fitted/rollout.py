@@ -14,6 +14,7 @@ import numpy as np
 
 from irlmfd._checks import Array
 
+from .ceiling import lowered
 from .compiled import Compiled
 from .model import Model
 
@@ -48,7 +49,8 @@ class Rollout:
         error, costate = symbol("error", len(jam)), symbol("costate", state.numel())
         reading = model.read(state) + error
         u = saturation.middle - saturation.half_range * casadi.tanh(gain @ (reading / jam) + bias)
-        factor = symbol("factor", len(jam))
+        factor, ceiling = symbol("factor", len(jam)), symbol("ceiling")
+        u = lowered(u, saturation.lower, ceiling)
         after = model.step(model.scale(state, factor), u, q, traffic)
         cost = _cost_rate(model, model.read(after), u)
         hamiltonian = cost + casadi.dot(costate, after)
@@ -56,20 +58,22 @@ class Rollout:
             casadi.gradient(hamiltonian, casadi.vertcat(state, bias)),
             [0, state.numel(), state.numel() + bias.numel()],
         )
-        given = [state, traffic, gain, q, factor, error, bias]
+        given = [state, traffic, gain, q, factor, error, bias, ceiling]
         forward = casadi.Function("forward", given, [after, cost, reading])
         backward = casadi.Function("backward", [costate, *given], slopes)
         self._forward, self._backward = (Compiled(f.mapaccum(steps)) for f in (forward, backward))
 
     def __call__(
-        self, world: World, gain: Array, bias: Array, slopes: bool = False
+        self, world: World, gain: Array, bias: Array, slopes: bool = False, ceiling: float = 1.0
     ) -> tuple[float, Array, Array]:
         """The cost, the readings, and if `slopes` is true the cost's derivative by D in each step.
 
-        `gain` has shape (readings, gates), and `bias` (steps, gates).
+        `gain` has shape (readings, gates), and `bias` (steps, gates). The gates open to no more
+        than the share `ceiling` of their range.
         """
         first, traffic, *by_step = world
         given = np.tile(traffic, (len(bias), 1)), np.tile(gain, (len(bias), 1, 1)), *by_step, bias
+        given += (np.full(len(bias), ceiling),)
         path, costs, readings = self._forward(first, *given)
         by_argument = np.zeros_like(bias)
         if slopes:
