@@ -6,8 +6,10 @@ Region i has the speed, in mean trips a second::
 
 so the stated jam appears nowhere. A share φ of trips passes through a chain of stages, which makes
 their lengths nearly equal; the rest end at a constant rate, as in the book's equations. A share σ
-of the vehicles that reach a gate queue there, and leave at no more than u times a saturation flow;
-the rest cross with probability u, as in the book. With φ = σ = 0 this is the book's model.
+of the vehicles that reach a gate queue there; the rest cross with probability u, as in the book.
+The queue leaves at no more than u s exp(-β x_j^a_j): the saturation flow s falls as the region j
+ahead fills, since a green light is of no use when the street beyond it is full. With φ = σ = 0 this
+is the book's model.
 """
 
 import math
@@ -68,6 +70,7 @@ class Model:
             "staged": ([0.4], 0.5, 0, 1),
             "queued": ([0.4], 0.5, 0, 1),
             "log_saturation_flow": (np.log(narrower), 0.7, -free, free),
+            "blocking": ([0.0], 0.5, 0, 3),
             "first_split": (np.zeros(self.states), 0.7, -free, free),
             "shared_demand": (np.zeros(KNOTS), 1, -free, free),
             "own_demand": (np.tile(np.log(flow[network.origin] / 4), own), 1, -free, free),
@@ -156,7 +159,8 @@ class Model:
             leaving = shares * moving
             at_gate = source.T @ (leaving[:, 0] + leaving[:, -1])
             queue = queue + queued * at_gate
-            capacity = queued * u * casadi.exp(p["log_saturation_flow"]) * h
+            blocked = p["blocking"] * (sink.T @ (in_region.T @ (load + 1e-9) ** p["power"]))
+            capacity = queued * u * casadi.exp(p["log_saturation_flow"] - blocked) * h
             served = queue * capacity / (queue**8 + capacity**8 + 1e-24) ** (1 / 8)  # a smooth min
             free = (1 - queued) * at_gate
             entering = h * q + sink @ (served + u * free) + source @ ((1 - u) * free)
