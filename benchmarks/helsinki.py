@@ -8,16 +8,20 @@ import sys
 import tempfile
 from itertools import product
 
+import numpy as np
+
 import irlmfd
 from irlmfd import sumo
-from irlmfd._studies.sumo.rivals import Threshold, best_of, is_locked
+from irlmfd._studies.sumo.rivals import Threshold, is_locked
 
 from .common import RESULTS, load, machine, store
 
-TEST_SEEDS = range(8)
-TUNING_SEEDS = (100,)
+TEST_SEEDS = range(48)
+TUNING_SEEDS = range(100, 108)
 SURVEY_SEED = 50
-DAYS = 10
+DAYS = 20
+LEARNER_SEEDS = range(2)
+MISLED = 1.6  # the stated jam of a misled learner, over the surveyed one
 CENTRE = 0
 
 
@@ -38,6 +42,10 @@ def tested(survey, controller):
     return [day(survey, controller, seed) for seed in TEST_SEEDS]
 
 
+def misled(scenario):
+    return scenario.replace(stated_jam=MISLED * scenario.city.jam)
+
+
 def rivals(survey, results):
     scenario = survey.scenario
     centre, rest = (mfd.critical for mfd in scenario.mfds)
@@ -51,19 +59,29 @@ def rivals(survey, results):
         "threshold": {
             f"{k:g}x": Threshold(scenario.task, CENTRE, k * centre, (1, 1)) for k in (0.6, 0.8, 1)
         },
+        "static": {
+            f"{u:g}": irlmfd.make_controller("fixed", scenario, gates=(1, u)) for u in (0.5, 0.75)
+        },
     }
     controllers = {"own plans": irlmfd.make_controller("fixed", scenario)}
     for name, family in families.items():
-        best = best_of(family, lambda k, seed, f=family: day(survey, f[k], seed)[0], TUNING_SEEDS)
+        # One morning says little here, so every setting meets all of them.
+        costs = {k: sum(day(survey, c, s)[0] for s in TUNING_SEEDS) for k, c in family.items()}
+        best = min(costs, key=costs.get)
         results["chosen"][name], controllers[name] = best, family[best]
     controllers["starting law"] = irlmfd.make_controller("irl-dyna", scenario)
+    controllers["misled starting law"] = irlmfd.make_controller("irl-dyna", misled(scenario))
     results["tests"] |= {label: tested(survey, c) for label, c in controllers.items()}
 
 
 def learners(survey, results):
-    learner = irlmfd.make_controller("irl-dyna", survey.scenario)
-    results["training"]["irl-dyna"] = [day(survey, learner, 100 + k) for k in range(DAYS)]
-    results["tests"]["irl-dyna"] = tested(survey, learner)
+    told = {"irl-dyna": survey.scenario, "misled irl-dyna": misled(survey.scenario)}
+    for name, seed in product(told, LEARNER_SEEDS):
+        label, learner = f"{name} {seed}", irlmfd.make_controller("irl-dyna", told[name], seed)
+        mornings = 100 * (1 + seed) + np.arange(DAYS)
+        results["training"][label] = [day(survey, learner, k) for k in mornings.tolist()]
+        results["tests"][label] = tested(survey, learner)
+        results["chosen"][label] = f"ceiling {learner.ceiling:g}"
 
 
 def main(parts):

@@ -28,7 +28,7 @@ DAYS = {"irl": 30, "irl-dyna": 10, "pi-fitted": 10, "mpc-fitted": 10}
 MORNINGS = 12  # for a test, in a city where they differ
 
 STREET_DAYS, STREET_MORNINGS = 20, 30
-STREET_SEEDS = {"irl-dyna": 2, "irl": 1, "pi-fitted": 1, "mpc-fitted": 1}
+STREET_SEEDS = {"irl-dyna": 3, "irl": 1, "pi-fitted": 1, "mpc-fitted": 1}
 THRESHOLDS = range(600, 1101, 100)  # veh in the grid
 
 

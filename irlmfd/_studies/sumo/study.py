@@ -17,7 +17,7 @@ from .archive import Day, run_day
 from .results import INDEX, fit_regions
 from .rivals import Threshold, best_of
 
-TEST_SEEDS = range(8)
+TEST_SEEDS = range(30)
 RETEST_SEEDS = range(10, 11)  # in the microscopic mode, where a day takes minutes
 RETESTED = ("starting law", "irl-dyna")
 TUNING_SEEDS = (100, 101)
@@ -29,9 +29,10 @@ SPLITS = [(u, 0.5) for u in (0.1, 0.2, 0.25, 0.3, 0.4, 0.5)] + [(0.3, 0.3)]
 FEEDBACK = list(product((0.7, 0.4), [(1, 1), (2, 1), (4, 1), (4, 1.5)]))
 # The open gates' ratio, and the threshold in multiples of the centre's critical accumulation.
 THRESHOLDS = list(product((0.5, 0.3), (1, 1.5, 2)))
-LEARNERS = {"irl-dyna": 10, "irl": 10}  # days of training
+DAYS = 20  # of training
+LEARNERS = {"irl-dyna": ("irl-dyna", 0), "irl-dyna 1": ("irl-dyna", 1), "irl": ("irl", 0)}  # seeds
 MISLED = 1.6  # the stated jam of a misled learner, over the fitted one
-MISLED_SEEDS = range(1)
+MISLED_SEEDS = range(2)
 
 
 class Study:
@@ -78,10 +79,10 @@ class Study:
         self._test("misled starting law", self._misled(0))
 
     def _try_learners(self) -> None:
-        for name, days in LEARNERS.items():
-            self._train(name, self._make(name), days)
+        for label, (name, seed) in LEARNERS.items():
+            self._train(label, make_controller(name, self._scenario, seed), seed)
         for seed in MISLED_SEEDS:
-            self._train(f"misled irl-dyna {seed}", self._misled(seed), LEARNERS["irl-dyna"], seed)
+            self._train(f"misled irl-dyna {seed}", self._misled(seed), seed)
 
     def _make(self, name: str, ceiling: float = GATE[1], **options: Any) -> Controller:
         gates = dict.fromkeys(self._scenario.network.gates, (GATE[0], ceiling))
@@ -99,8 +100,8 @@ class Study:
         winner = self._index["chosen"][kind] = best_of(candidates, cost, TUNING_SEEDS)
         return candidates[winner]
 
-    def _train(self, label: str, learner: Controller, days: int, seed: int = 0) -> None:
-        for day in range(days):
+    def _train(self, label: str, learner: Controller, seed: int) -> None:
+        for day in range(DAYS):
             self._day("training", label, learner, FIRST_TRAINING_SEED + 100 * seed + day)
         self._test(label, learner)
 

@@ -1,8 +1,8 @@
 """Finds how wide the gates should open, by trying ceilings on real days.
 
-A long green for a gate is a short one for the street that crosses it. The fitted model knows
-nothing of this, and the counts under one law do not reveal it. So the model's verdict on each
-ceiling c is only the prior mean of a Gaussian process for the cost of a day::
+A long green for a gate is a short one for the street that crosses it. What that costs is not
+seen in the counts while a gate stays wide open, and a rough fit misjudges it even afterwards. So
+the model's verdict on each ceiling c is only the prior mean of a Gaussian process for a day's cost::
 
     log cost = level + model(c) + error(c) + drift + noise
 

@@ -6,10 +6,13 @@ Region i has the speed, in mean trips a second::
 
 so the stated jam appears nowhere. A share φ of trips passes through a chain of stages, which makes
 their lengths nearly equal; the rest end at a constant rate, as in the book's equations. A share σ
-of the vehicles that reach a gate queue there; the rest cross with probability u, as in the book.
-The queue leaves at no more than u s exp(-β x_j^a_j): the saturation flow s falls as the region j
-ahead fills, since a green light is of no use when the street beyond it is full. With φ = σ = 0 this
-is the book's model.
+of the vehicles that reach a gate queue there, and leave at no more than u times a saturation flow;
+the rest cross with probability u, as in the book.
+
+Signals have two more effects. A green light is of no use when the street beyond it is full, so the
+saturation flow into region j is divided by 1 + (x_j n^c_j / n^b_j)^γ. And green that a gate gives
+up goes to the cross street, so each gate into j multiplies v_j by exp(η (u_max² - u²)). With
+φ = σ = η = 0 this is the book's model.
 """
 
 import math
@@ -70,7 +73,9 @@ class Model:
             "staged": ([0.4], 0.5, 0, 1),
             "queued": ([0.4], 0.5, 0, 1),
             "log_saturation_flow": (np.log(narrower), 0.7, -free, free),
-            "blocking": ([0.0], 0.5, 0, 3),
+            "log_blocked": (np.log(0.6 * task.jam), 0.7, -free, free),
+            "blocking_power": ([4.0], 2, 1.5, 10),
+            "cross_street": (np.zeros(len(network.gates)), 0.3, 0, 2),
             "first_split": (np.zeros(self.states), 0.7, -free, free),
             "shared_demand": (np.zeros(KNOTS), 1, -free, free),
             "own_demand": (np.tile(np.log(flow[network.origin] / 4), own), 1, -free, free),
@@ -125,7 +130,7 @@ class Model:
         return theta
 
     def log_speed(self, theta: Any, x: Any) -> Any:
-        """log v for each region at the load x, for arrays or for CasADi's symbols."""
+        """log v for each region at the load x with open gates, for arrays or CasADi's symbols."""
         log_speed, power, slope = (theta[self.place[k]] for k in ("log_speed", "power", "slope"))
         return log_speed - slope * x - (x + 1e-9) ** power / power
 
@@ -154,13 +159,15 @@ class Model:
         def euler(moving: Any, queue: Any, u: Any, q: Any) -> tuple[Any, Any]:
             load = in_region @ casadi.sum2(moving) / critical
             load *= casadi.exp(p["queue_room"] * (in_region @ (source @ queue)) / critical)
-            distance = h * in_region.T @ casadi.exp(self.log_speed(theta, load))
-            shares = casadi.horzcat(distance, *[casadi.fmin(STAGES * distance, 1)] * STAGES)
+            relief = in_region @ (sink @ (p["cross_street"] * (network.u_max**2 - u**2)))
+            distance = h * in_region.T @ casadi.exp(self.log_speed(theta, load) + relief)
+            shares = casadi.fmin(casadi.horzcat(distance, *[STAGES * distance] * STAGES), 1)
             leaving = shares * moving
             at_gate = source.T @ (leaving[:, 0] + leaving[:, -1])
             queue = queue + queued * at_gate
-            blocked = p["blocking"] * (sink.T @ (in_region.T @ (load + 1e-9) ** p["power"]))
-            capacity = queued * u * casadi.exp(p["log_saturation_flow"] - blocked) * h
+            blocked = (load * critical / casadi.exp(p["log_blocked"]) + 1e-9) ** p["blocking_power"]
+            capacity = queued * u * casadi.exp(p["log_saturation_flow"]) * h
+            capacity /= 1 + sink.T @ (in_region.T @ blocked)
             served = queue * capacity / (queue**8 + capacity**8 + 1e-24) ** (1 / 8)  # a smooth min
             free = (1 - queued) * at_gate
             entering = h * q + sink @ (served + u * free) + source @ ((1 - u) * free)
