@@ -6,6 +6,7 @@ import pytest
 from irlmfd import Sensors, load_scenario, make_controller, optimum, simulate, train
 from irlmfd._controllers.learners.rush_hour.actor import Actor
 from irlmfd._controllers.learners.rush_hour.fitted.imagined import ImaginedDays
+from irlmfd._controllers.learners.rush_hour.fitted.model import model_of
 from irlmfd._controllers.learners.starting import starting_law
 
 PEAK = load_scenario("peak-hour")
@@ -65,11 +66,33 @@ def test_the_fit_measures_sensor_noise_and_sees_through_it():
     assert ratio.mean() == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.parametrize(("name", "hold"), [("peak-hour", 60), ("peak-hour", 300), ("1-A", 60)])
-def test_the_costate_gives_the_gradient(name, hold):
+def test_in_the_model_a_full_region_blocks_its_gate_and_a_short_green_speeds_it():
+    model = model_of(PEAK.task, 40)
+    states, gate = PEAK.network.states, PEAK.network.gates.index("1->2")
+    held, ahead = states.index("1->2"), states.index("2->2")
+
+    def after(beyond, u, **changes):
+        traffic, n = model.mean[model.traffic].copy(), np.zeros(len(states))
+        for name, value in {"queued": 1, **changes}.items():
+            traffic[model.place[name]] = value
+        n[[held, ahead]] = 4000, beyond
+        gates = np.where(np.arange(len(PEAK.network.gates)) == gate, u, PEAK.network.u_max)
+        return model.read(model.step(model.first(n, traffic), gates, 0, traffic)).full().ravel()
+
+    passed = [4000 - after(beyond, 0.3)[held] for beyond in (0, 9000)]
+    assert passed[1] < passed[0] / 3
+    assert after(3000, 0.3, cross_street=0.5)[ahead] < after(3000, 0.3)[ahead] - 50
+    wide = PEAK.network.u_max[gate]
+    assert after(3000, wide, cross_street=0.5) == pytest.approx(after(3000, wide))
+
+
+@pytest.mark.parametrize(
+    ("name", "hold", "ceiling"), [("peak-hour", 60, 1), ("peak-hour", 300, 0.6), ("1-A", 60, 1)]
+)
+def test_the_costate_gives_the_gradient(name, hold, ceiling):
     scenario, rng = load_scenario(name).replace(control_interval=hold), np.random.default_rng(0)
     weights = Actor(scenario.task).weights(starting_law(scenario.task))
-    days = ImaginedDays(observed(scenario, 1).fitted_city(), weights, 0.2, rng)
+    days = ImaginedDays(observed(scenario, 1).fitted_city(), weights, 0.2, rng, ceiling)
     weights = weights + 0.1 * rng.standard_normal(weights.shape)
     nudge = 1e-7 * rng.standard_normal(weights.shape)
     change = (days.loss(weights + nudge)[0] - days.loss(weights - nudge)[0]) / 2

@@ -263,7 +263,7 @@ def test_missing_results_are_explained(results, tmp_path):
 def test_the_command_runs_a_small_study_and_resumes(results, tmp_path, monkeypatch):
     tiny = PEAK.replace(duration=240, demand=PEAK.demand.scaled(0.5))
     small = {"TEST_SEEDS": [0], "RETEST_SEEDS": [1], "MISLED_SEEDS": [0]}
-    small |= {"SPLITS": [(0.3, 0.3), (0.5, 0.5)], "LEARNERS": {"irl-dyna": 1, "irl": 1}}
+    small |= {"SPLITS": [(0.3, 0.3), (0.5, 0.5)], "DAYS": 1}
     small |= {"FEEDBACK": study.FEEDBACK[:1], "THRESHOLDS": study.THRESHOLDS[:1]}
     small |= {"unmeasured_scenario": lambda: tiny}
     for name, value in small.items():
@@ -273,11 +273,22 @@ def test_the_command_runs_a_small_study_and_resumes(results, tmp_path, monkeypat
         monkeypatch.setattr(module, "fit_regions", lambda days: results.fits)
     main([str(tmp_path)])
     first = sumo.load_results(tmp_path)
-    assert len(first.tests) == len(first.retests) == 9 and first.chosen["static"] in first.static
+    assert len(first.tests) == len(first.retests) == 10 and first.chosen["static"] in first.static
     assert first.tests["irl"][0].mesoscopic and not first.retests["irl-dyna"][0].mesoscopic
     monkeypatch.setattr(archive, "SumoPlant", None)  # a second run must simulate nothing
     main([str(tmp_path)])
     assert sumo.load_results(tmp_path).tts("irl") == first.tts("irl")
+    stored.pack_results(tmp_path, tmp_path / "packed.tar.xz")
+    monkeypatch.setattr(stored, "STORED", tmp_path / "packed.tar.xz")
+    packed = sumo.load_results()
+    assert all(packed.tts(label) == first.tts(label) for label in first.tests)
+
+
+def test_the_stored_training_still_describes_the_learner(results):
+    learner = irlmfd.make_controller("irl-dyna", results.scenario)
+    for day in results.training["irl-dyna"][:4]:
+        again = irlmfd.simulate(results.scenario, learner, day.seed, plant=archive._Playback(day))
+        assert np.abs(again.u - day.run.u).mean() < 0.02, "stale: python -m irlmfd.sumo"
 
 
 def replayable(day):

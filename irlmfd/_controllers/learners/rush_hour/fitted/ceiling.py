@@ -2,7 +2,7 @@
 
 A long green for a gate is a short one for the street that crosses it. What that costs is not
 seen in the counts while a gate stays wide open, and a rough fit misjudges it even afterwards. So
-the model's verdict on each ceiling c is only the prior mean of a Gaussian process for a day's cost::
+the model's verdict on each ceiling c is only the prior mean of a Gaussian process for the cost::
 
     log cost = level + model(c) + error(c) + drift + noise
 

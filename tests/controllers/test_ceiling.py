@@ -1,0 +1,91 @@
+"""The trial of ceilings on real days, alone and inside `irl-dyna`."""
+
+import numpy as np
+import pytest
+
+from irlmfd import load_controller, load_scenario, make_controller, save_controller, simulate, train
+from irlmfd._controllers.learners.rush_hour.fitted.ceiling import CEILINGS, REACH, CeilingTrial
+
+PEAK = load_scenario("peak-hour")
+MODEL = (1 - CEILINGS) ** 3  # a model in which every ceiling does harm
+
+
+def trial_of(truth, noise, doubt, seed, days=20):
+    trial, rng = CeilingTrial(), np.random.default_rng(seed)
+    for _ in range(days):
+        cost = truth[CEILINGS == trial.next].item() + noise * rng.standard_normal()
+        trial.record(1000 * np.exp(cost), 0)
+        trial.choose(MODEL, doubt)
+        assert abs(trial.next - trial.best) < REACH + 1e-9
+    return trial
+
+
+def test_real_days_overrule_a_rough_model():
+    truth = MODEL - 0.6 * (1 - CEILINGS)
+    kept = [truth[CEILINGS == trial_of(truth, 0.1, 0.15, seed).best].item() for seed in range(30)]
+    assert np.mean(kept) < 0.8 * truth.min() < -0.1
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.25])
+def test_luck_seldom_leaves_it_with_a_harmful_ceiling(noise):
+    truth = MODEL + 0.2 * (1 - CEILINGS)
+    trials = [trial_of(truth, noise, 0.15, seed) for seed in range(30)]
+    assert all(trial.days[:, 0].min() < 1 for trial in trials)
+    assert np.mean([truth[CEILINGS == trial.best] for trial in trials]) < 0.015
+
+
+def test_a_model_that_fits_well_costs_no_trial():
+    assert (trial_of(MODEL, 0.1, 0.005, 0).days[:, 0] == 1).all()
+
+
+def test_a_fall_in_cost_that_came_with_a_new_law_is_not_put_down_to_the_ceiling():
+    def best(drift):
+        days = [[1, 8.0, 0], [1, 8.0, 0], [1, 8.0, drift], [0.7, 7.7, 0], [0.7, 7.7, 0]]
+        (trial := CeilingTrial(days=np.array(days))).choose(MODEL, 0.15)
+        return trial.best
+
+    assert best(0) < best(0.5) == 1
+
+
+@pytest.fixture
+def on_trial():
+    """A learner that keeps a ceiling of 0.6, and is about to try 0.4."""
+    learner = make_controller("irl-dyna", PEAK, exploration=0, iterations=1)
+    learner._trial = CeilingTrial(0.6, 0.4, np.array([[1, 9.0, 0.1], [0.6, 8.8, 0]]))
+    return learner
+
+
+def opening(controller):
+    """The share of their range to which the gates open in an empty city."""
+    controller.reset()
+    u, network = controller.step(0, np.zeros(len(PEAK.initial))), PEAK.network
+    return (u - network.u_min) / (network.u_max - network.u_min)
+
+
+def test_it_learns_under_the_ceiling_on_trial_and_is_frozen_under_the_best(on_trial):
+    assert opening(on_trial) == pytest.approx(0.4, abs=1e-3)
+    on_trial.freeze()
+    assert (
+        opening(on_trial) == pytest.approx(on_trial.ceiling, abs=1e-3) and on_trial.ceiling == 0.6
+    )
+
+
+def test_a_trial_is_saved_whole(on_trial, tmp_path):
+    save_controller(on_trial, tmp_path / "saved.npz")
+    loaded = load_controller(tmp_path / "saved.npz")
+    for _ in range(2):
+        assert simulate(PEAK, loaded).tts == simulate(PEAK, on_trial).tts
+    assert np.array_equal(loaded._trial.days, on_trial._trial.days) and len(loaded._trial.days) > 2
+
+
+def test_a_new_learner_takes_over_the_ceiling_of_its_start(on_trial):
+    heir = make_controller("irl-dyna", PEAK, start=on_trial, exploration=0)
+    assert opening(heir) == pytest.approx(0.6, abs=1e-3)
+    assert on_trial.ceiling == heir.ceiling == 0.6
+
+
+@pytest.mark.parametrize("name", ["peak-hour", "1-A"])
+def test_the_books_own_cities_get_no_ceiling(name):
+    learner = make_controller("irl-dyna", city := load_scenario(name))
+    train(city, learner, 3, progress=False)
+    assert learner.ceiling == 1 and (learner._trial.days[:, 0] == 1).all()
