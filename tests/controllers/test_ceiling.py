@@ -47,11 +47,20 @@ def test_a_fall_in_cost_that_came_with_a_new_law_is_not_put_down_to_the_ceiling(
     assert best(0) < best(0.5) == 1
 
 
+def test_no_ceiling_is_kept_on_the_models_word_alone():
+    trial, kept = CeilingTrial(), []
+    for _ in range(5):
+        trial.record(1000, 0)
+        trial.choose(0.1 * abs(CEILINGS - 0.7), 0.001)
+        kept.append(trial.proven)
+    assert trial.best == 0.7 and kept == [1, 1, 0.7, 0.7, 0.7]
+
+
 @pytest.fixture
 def on_trial():
     """A learner that keeps a ceiling of 0.6, and is about to try 0.4."""
     learner = make_controller("irl-dyna", PEAK, exploration=0, iterations=1)
-    learner._trial = CeilingTrial(0.6, 0.4, np.array([[1, 9.0, 0.1], [0.6, 8.8, 0]]))
+    learner._trial = CeilingTrial(0.6, 0.4, np.array([[1, 9.0, 0.1], [0.6, 8.8, 0], [0.6, 8.8, 0]]))
     return learner
 
 
@@ -75,7 +84,7 @@ def test_a_trial_is_saved_whole(on_trial, tmp_path):
     loaded = load_controller(tmp_path / "saved.npz")
     for _ in range(2):
         assert simulate(PEAK, loaded).tts == simulate(PEAK, on_trial).tts
-    assert np.array_equal(loaded._trial.days, on_trial._trial.days) and len(loaded._trial.days) > 2
+    assert np.array_equal(loaded._trial.days, on_trial._trial.days) and len(loaded._trial.days) > 3
 
 
 def test_a_new_learner_takes_over_the_ceiling_of_its_start(on_trial):

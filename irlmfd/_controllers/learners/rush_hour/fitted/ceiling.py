@@ -35,7 +35,7 @@ class CeilingTrial:
     """The real days so far, and the ceilings that they suggest.
 
     Attributes:
-        best: The ceiling to keep.
+        best: The ceiling that seems best, under which the law is planned.
         next: The ceiling for the next day of learning: `best` and its likeliest rival in turn.
         days: For each, its ceiling, its log cost, and the size of the drift that followed it.
     """
@@ -43,6 +43,11 @@ class CeilingTrial:
     best: float = 1.0
     next: float = 1.0
     days: Array = field(default_factory=lambda: np.zeros((0, 3)))
+
+    @property
+    def proven(self) -> float:
+        """`best`, but no lower than two real days have gone: a model alone can be badly wrong."""
+        return max(self.best, float(np.sort(np.append(self.days[:, 0], [1, 1]))[1]))
 
     def record(self, cost: float, drift: float) -> None:
         """Add a day under `next`, after which the log cost may have moved by about `drift`."""

@@ -66,19 +66,19 @@ class Dyna(FittingLearner):
         self._trial = CeilingTrial()
         if isinstance(self.start, Dyna):  # take over its ceiling, which must not apply twice
             self._trial, self.start._trial = self.start._trial, self._trial
-            self._trial.next = self._trial.best
+            self._trial.next = self._trial.proven
 
     @property
     def ceiling(self) -> float:
         """The share of their range to which the gates open once it is frozen, from 0.3 to 1."""
-        return self._trial.best
+        return self._trial.proven
 
     def _policy(self, t: float, n: Array) -> Array:
         ceiling = self.ceiling if self.frozen else self._trial.next
         return lowered(super()._policy(t, n), self.task.network.u_min, ceiling)
 
     def _do_with(self, city: FittedCity, weights: Array) -> tuple[bool, str]:
-        safe, ceiling = self._safe_weights, self.ceiling
+        safe, ceiling = self._safe_weights, self._trial.best
         assert safe is not None
         training, *checks = (
             ImaginedDays(city, safe, self._caution, self._rng, ceiling) for _ in range(3)
@@ -101,8 +101,8 @@ class Dyna(FittingLearner):
             self._review_ceiling(city, checks[0], weights, tomorrows)
         if worse:
             return True, "the real day was worse than the first"
-        if self.ceiling != ceiling:
-            return True, "the real days favoured another ceiling"
+        if self._trial.best != ceiling:
+            return True, "another ceiling on the gates seems better"
         if share:
             return True, "the imagined days improved"
         return False, "no better law was found for the imagined days"
@@ -114,7 +114,7 @@ class Dyna(FittingLearner):
         the mornings differ too much for telling, or today cost less, the trust doubles.
         """
         assert self._safe_weights is not None
-        on_trial = self._trial.next != self.ceiling
+        on_trial = self._trial.next != self._trial.best
         if self.task.has_set_point or on_trial or not city.days.seen[-1].mean() > WHOLE:
             return False
         cost = _cost(city)
