@@ -70,7 +70,7 @@ class CeilingTrial:
         best = int(np.argmin(mean + WARY * spread(0) + WORTH * (CEILINGS < 1)))
         step = abs(CEILINGS - CEILINGS[best]).round(6)
         hopes = mean - BOLD * spread(best) + WORTH * (step > 0)
-        rival = np.argmin(np.where(step <= REACH, hopes, np.inf))
+        rival = int(np.argmin(np.where(step <= REACH, hopes, np.inf)))
         rivals_turn = self.next == self.best
         self.best, self.next = CEILINGS[[best, rival if rivals_turn else best]].tolist()
 
