@@ -57,8 +57,8 @@ class Results:
         feedback: The settings of ``pi`` and of the threshold rule that were tried.
         training: The days from which each learner learned, in order.
         tests: The frozen controllers, on seeds that none of the above met.
-        retests: Some of the same controllers on a further seed, in SUMO's microscopic mode. All
-            the other days are mesoscopic.
+        retests: Some of the same controllers on one of those seeds, in SUMO's microscopic mode.
+            All the other days are mesoscopic.
         chosen: The labels that tuning chose: for ``"static"``, ``"feedback"`` and ``"threshold"``.
     """
 
