@@ -41,6 +41,13 @@ _VISIBLE_FAULTS = r"""() => {
     ...all("img").filter((e) => !e.alt || /_images\//.test(e.alt)).map(() => "no alt text"),
     ...all("img").filter((e) => !e.naturalWidth).map((e) => "broken image: " + e.alt),
   ];
+  const overflow = (e) => getComputedStyle(e).overflowX;
+  for (const formula of all("mjx-math")) {
+    let box = formula.parentElement;
+    while (box !== article && overflow(box) === "visible") box = box.parentElement;
+    if (overflow(box) === "hidden" && formula.offsetWidth > box.offsetWidth + 2)
+      faults.push("cut off: " + formula.parentElement.textContent);
+  }
   const prose = article.cloneNode(true);
   prose.querySelectorAll("pre, code, script, style, mjx-container").forEach((e) => e.remove());
   const raw = prose.textContent.match(/.{0,30}(\\[a-zA-Z(\[]|\$|```|:::|\{[a-z:]+\}`).{0,30}/g);
@@ -51,5 +58,5 @@ _VISIBLE_FAULTS = r"""() => {
 
 
 def visible_faults(page):
-    """Raw or broken TeX, error output, bad images and overflow on a loaded page."""
+    """Raw, broken or cut-off TeX, error output, bad images and overflow on a loaded page."""
     return page.evaluate(_VISIBLE_FAULTS)

@@ -76,7 +76,7 @@ def test_page(site, browser, source):
 
     page.set_viewport_size(PHONE)
     page.wait_for_function("document.documentElement.scrollWidth <= innerWidth + 1")
-    assert not faults
+    assert not faults + visible_faults(page)
 
 
 def test_the_menu_opens_at_phone_width(site, browser):
@@ -123,11 +123,12 @@ def test_the_faults_that_are_looked_for_are_seen(site, browser):
         r"""async () => {
           document.querySelector("article.bd-article").insertAdjacentHTML("beforeend",
             `<p>$x$</p><p class="math">\\(\\nosuchmacro\\)</p><div class="output stderr">!</div>
+             <p class="math" style="width: 1em; overflow: hidden">\\(a + b\\)</p>
              <img src="absent.png" alt="absent"><a href="#absent">link</a>`);
           await MathJax.typesetPromise();
         }"""
     )
     kinds = {fault.partition(":")[0] for fault in visible_faults(page)}
-    assert kinds == {"raw markup", "bad TeX", "error output", "broken image"}
+    assert kinds == {"raw markup", "bad TeX", "cut off", "error output", "broken image"}
     assert len(list(broken_links(page))) == 1
     assert "absent.png" in faults[0]
