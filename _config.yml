@@ -30,6 +30,7 @@ sphinx:
     autodoc_typehints: none # the docstrings give shapes and units, which say more
     bibtex_reference_style: author_year
     default_role: py:obj
+    html_domain_indices: false # nothing links to the lists of modules and of proofs
     html_show_search_summary: false # summaries are fetched, which fails for a site on disk
     include_patterns: ["book/**"]
     myst_heading_anchors: 3

@@ -43,6 +43,11 @@ def _join_names(app, what, name, obj, options, lines):
     lines[:] = [re.sub(r"^:ivar [^:]+", lambda m: m[0].replace(", ", "/"), line) for line in lines]
 
 
+def _link_equations(app, what, name, obj, options, lines):
+    """A docstring names an equation by its label, where the reader of a page needs its number."""
+    lines[:] = [re.sub(r"(?<=equation )[a-z]+-[a-z]+", r":eq:`\g<0>`", line) for line in lines]
+
+
 def _skip_aliases(app, what, name, obj, skip, options):
     """A named tuple's fields are described with its class."""
     return True if str(obj.__doc__).startswith("Alias for field number") else None
@@ -52,5 +57,6 @@ def setup(app):
     """Register the extension."""
     app.add_directive("controllers", Controllers)
     app.connect("autodoc-process-docstring", _join_names, priority=600)  # after napoleon
+    app.connect("autodoc-process-docstring", _link_equations)
     app.connect("autodoc-skip-member", _skip_aliases)
     return {"parallel_read_safe": True}
