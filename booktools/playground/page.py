@@ -179,7 +179,7 @@ def _lesson(view, scenario):
     rows = "".join(f'<tr><th scope="row">{k}</th><td data-part="test-{k}"></td></tr>' for k in days)
     controls = (
         f'{_sliders(view, days[-1] * scenario.duration / 60, switch)}<div data-part="cost"></div>'
-        '<table class="half"><thead><tr><th>days of practice</th><th>cost of a test day</th></tr>'
+        '<table class="half"><thead><tr><th>days of practice</th><th>cost (thousands)</th></tr>'
         f"</thead><tbody>{rows}</tbody></table>"
     )
     caption = (

@@ -11,6 +11,9 @@ import { between, placeOf, range, sum } from "./numbers.js";
 /** @type {(x: number) => string} */
 export const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 
+/** Six digits would not fit beside an axis. @type {(x: number) => string} */
+const tickLabel = (x) => (Math.abs(x) >= 1e5 ? x.toExponential() : x >= 1000 ? whole(x) : `${x}`);
+
 /** @type {(x: number, y: number, words: string, kind?: string) => string} */
 const text = (x, y, words, kind = "") => `<text x="${x}" y="${y}" class="${kind}">${words}</text>`;
 
@@ -81,7 +84,7 @@ function mfd(i, total) {
     `<path class="guide" d="M${mark},${base}v-54"/>`,
     line(curve, { ...city.looks[i], dashes: "none" }),
     `<circle cx="${x}" cy="${y}" r="4.5"/>`,
-    text(leftOf(i) + WIDE, base - 44, "outflow", "end faint"),
+    text(leftOf(i) + WIDE, base - (REGIONS > 2 ? 52 : 44), "outflow", "end faint"),
     text(mark, base + 14, city.target ? "target" : "critical", "faint"),
     text(leftOf(i) + WIDE, base + 14, "jam", "end faint"),
   ];
@@ -115,7 +118,7 @@ export function drawCity(day, t) {
   });
   const parts = regions.flatMap(({ total, state }, i) => [
     text(leftOf(i) + WIDE / 2, 14, `region ${i + 1}`, "strong"),
-    text(leftOf(i) + WIDE / 2, 32, `${whole(total)} ${state === "gridlock" ? "jammed" : "veh"}`),
+    text(leftOf(i) + WIDE / 2, 32, state === "gridlock" ? "jammed" : `${whole(total)} veh`),
     `<rect class="region ${state}" x="${leftOf(i)}" y="${TOP}" width="${WIDE}" height="${TALL}" rx="8"/>`,
     ...vehicles(i, n),
     ...mfd(i, total),
@@ -163,7 +166,7 @@ export function drawChart(across, up, curves, now) {
     ]),
     ...ticks(up).flatMap((y) => [
       `<path class="grid" d="M${left},${py(y)}H${right}"/>`,
-      text(left - 5, py(y) + 4, y >= 1000 ? whole(y) : `${y}`, "end"),
+      text(left - 5, py(y) + 4, tickLabel(y), "end"),
     ]),
     ...ticks(across).map((x) => text(px(x), bottom + 16, `${x}`)),
     text((left + right) / 2, bottom + 33, across.label),
