@@ -25,22 +25,22 @@ def plot_paired(tts: Mapping[str, ArrayLike], reference: str) -> Figure:
     A row has a faint dot for each morning, and the result of `paired` as a bar and in figures.
     """
     others = [label for label in tts if label != reference]
-    figure, ax = plt.subplots(figsize=(6.4, 1.0 + 0.38 * len(others)))
+    figure, ax = plt.subplots(figsize=(6.4, 1.2 + 0.48 * len(others)))
+    labels = []
     for row, label in enumerate(others):
         ratios = np.divide(tts[label], tts[reference])
         mean, low, high = paired(tts[label], tts[reference])
         ax.plot(ratios, np.full(len(ratios), row + 0.25), ".", color="0.4", alpha=0.6, mew=0)
         ax.plot([low, high], [row, row], color="C0", lw=3, solid_capstyle="butt")
         ax.plot(mean, row, "k|", ms=8, mew=1.5)
-        words = f"{mean:.2f} ({low:.2f}–{high:.2f})"
-        ax.text(1.02, row, words, transform=ax.get_yaxis_transform(), va="center", size=9)
+        labels.append(f"{label}\n{mean:.2f} ({low:.2f}–{high:.2f})")
     ax.axvline(1, **GUIDE)
-    ax.set(xscale="log", xlabel=f"TTS over that of the {reference} (–)")
+    ax.set(xscale="log", xlabel=f"TTS over that of\nthe {reference} (–)")
     least, most = ax.get_xlim()
     wide = most > 2 * least
     ticks = [0.25, 0.5, 0.7, 1, 1.5, 2, 3, 4] if wide else np.arange(5, 21) / 10
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_yticks(range(len(others)), others)
+    ax.set_yticks(range(len(others)), labels, size=9.5)
     ax.set(xlim=(least, most), ylim=(len(others) - 0.5, -0.5))
     return figure

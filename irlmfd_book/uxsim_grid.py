@@ -13,6 +13,7 @@ from irlmfd.display import animate
 from irlmfd.uxsim import Film
 
 STANDING = 0.1  # a platoon below this share of the free speed is drawn as standing
+TYPE_SIZE = 14  # pt, since a phone shows the animation at half its size
 
 
 def plot_mornings(runs: Sequence[Run]) -> Figure:
@@ -24,22 +25,25 @@ def plot_mornings(runs: Sequence[Run]) -> Figure:
         right.plot((n[1:] + n[:-1]) / 2, np.diff(ended) / np.diff(t), ".-", lw=0.7)
     left.set(xlabel="time (min)", ylabel="vehicles in the grid (veh)")
     right.set(xlabel="vehicles in the grid (veh)", ylabel="trips ended (veh/s)")
-    left.legend()
+    figure.legend(loc="outside upper center", ncols=len(runs))
     return figure
 
 
 def play(films: Mapping[str, Film], minutes: range, alt: str, caption: str) -> None:
     """Animate the films side by side, each under its label."""
-    figure, axes = plt.subplots(1, len(films), figsize=(7.2, 4), squeeze=False)
+    figure, axes = plt.subplots(1, len(films), figsize=(7.2, 4.2), squeeze=False)
     scenes = []
     for ax, (label, film) in zip(axes[0], films.items(), strict=True):
         ax.add_collection(LineCollection(list(film.streets), colors="0.85", linewidths=1))
-        ax.set(xlim=(-3.2, 7.2), ylim=(-4.2, 7.2), aspect="equal", title=label)
+        ax.set(xlim=(-3.2, 7.2), ylim=(-4.2, 7.2), aspect="equal")
+        ax.set_title(label, size=TYPE_SIZE)
         ax.set_axis_off()
         (moving,) = ax.plot([], [], "C0o", ms=2.2, mew=0, label="moving")
         (standing,) = ax.plot([], [], "C1s", ms=2.8, mew=0, label="standing")
-        scenes.append((film, moving, standing, ax.text(2, -4.1, "", ha="center")))
-    axes[0, 0].legend(loc=(-0.08, 0.84), markerscale=2, handletextpad=0, frameon=False)
+        scenes.append((film, moving, standing, ax.text(2, -4.1, "", ha="center", size=TYPE_SIZE)))
+    axes[0, 0].legend(
+        loc=(-0.1, 0.78), fontsize=TYPE_SIZE, markerscale=3, handletextpad=0, frameon=False
+    )
 
     def update(minute: int) -> Iterator[Artist]:
         for film, moving, standing, words in scenes:
