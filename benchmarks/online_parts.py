@@ -1,7 +1,6 @@
 """What each part of `irl-online` is worth: ``python -m benchmarks.online_parts``.
 
-It rewrites results/online_parts.json. Every figure is a frozen day's cost over the optimum's, in
-cities and with seeds that were not used in tuning.
+It rewrites results/online_parts.json, from cities and seeds that were not used in tuning.
 """
 
 import math
@@ -11,27 +10,40 @@ import numpy as np
 
 import irlmfd
 from irlmfd._controllers.law import GreedyLaw
+from irlmfd._controllers.learners.set_point.online import Settings
 
 from .common import machine, read_options, store
-from .set_point import TOGETHER, scenario_of
+from .set_point import TOGETHER, TOTALS, scenario_of
 
 CASES = {
     "random cities": {"city": "random"},
     "poor sensors": {"city": "random", **TOGETHER},
     "60% lost": {"city": "1-A", "sensors": {"dropout": 0.6}},
-    "less capacity": {"city": "1-C", "capacity": 0.9},
+    "less capacity": {"city": "random", "capacity": 0.93},
+    "at the limits": {"city": "1-C", "capacity": 0.9, "changes": TOTALS, "sensors": {"noise": 10}},
 }
 # For each part, the settings of the learner, or of its update law, that switch it off.
 LEARNER = {
     "TD errors": {"guess_error": 1e-9, "drift_at_zero": 1e-9},  # the guess overrules them
-    "averaging": {"window": 1},
+    "steady state": {"drift_at_zero": Settings.guess_error},
     "discount": {"discount": 0},
+    "fading": {"fading": 0},
 }
 LAW = {
     "importance": {"near": math.inf, "flattest": 1000},
     "projection": {"floor": -1e6, "largest": 1e6},
 }
-PARTS = ["nothing", "prior", *LEARNER, *LAW, "queue", "limits", "prediction", "filter"]
+PARTS = [
+    "nothing",
+    "prior",
+    *LEARNER,
+    *LAW,
+    "averaging",
+    "limits",
+    "prediction",
+    "filter",
+    "pauses",
+]
 
 
 def learner_without(part, city, seed):
@@ -46,8 +58,10 @@ def learner_without(part, city, seed):
         learner._predict = None
     if part == "filter":
         learner._safety = None
-    if part == "queue":
-        replay.city._usual_share = None
+    if part == "pauses":
+        learner._reviews = []
+    if part == "averaging":
+        replay.city.window = 1
     if part == "limits":
         greedy = replay.city.law
 
@@ -61,24 +75,38 @@ def learner_without(part, city, seed):
 
 
 def one_seed(part, case, seed):
-    """The cost after four days of learning; None if a negative critic leaves no greedy law."""
+    """Four days of learning, and a frozen one; None if a negative critic leaves no greedy policy.
+
+    Returns:
+        The frozen day's `cost` over the optimum's, the days of learning `lost` to gridlock, and
+        the price of `probing`: the cost of the last of them over that of the frozen day.
+    """
     city = scenario_of(CASES[case], seed)
     learner = learner_without(part, city, seed)
     try:
-        irlmfd.train(city, learner, 4, seed, progress=False)
+        days = irlmfd.train(city, learner, 4, seed, progress=False)
         learner.freeze()
-        return irlmfd.simulate(city, learner, seed).cost / irlmfd.optimum(city).cost
+        frozen = irlmfd.simulate(city, learner, seed).cost
     except np.linalg.LinAlgError:
         return None
+    return {
+        "cost": frozen / irlmfd.optimum(city).cost,
+        "lost": sum(day.gridlocked for day in days),
+        "probing": days[-1].cost / frozen,
+    }
 
 
 def main(arguments=None):
-    options = read_options(arguments, __doc__, "online_parts", seeds=8)
-    costs = {
-        part: {case: [one_seed(part, case, k) for k in range(options.seeds)] for case in CASES}
-        for part in PARTS
-    }
-    store(options.output, {"machine": machine("numpy", "casadi"), "costs": costs})
+    options = read_options(arguments, __doc__, "online_parts", seeds=12)
+    results = {"machine": machine("numpy", "casadi"), "costs": {}, "lost": {}, "probing": {}}
+    for part in PARTS:
+        runs = {case: [one_seed(part, case, k) for k in range(options.seeds)] for case in CASES}
+        results["costs"][part] = {
+            case: [run and run["cost"] for run in runs[case]] for case in CASES
+        }
+        results["lost"][part] = sum(run["lost"] for case in CASES for run in runs[case] if run)
+        results["probing"][part] = [run["probing"] for run in runs["random cities"] if run]
+    store(options.output, results)
     print(f"Stored in {options.output}")
 
 

@@ -10,8 +10,6 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 import irlmfd
-from irlmfd._controllers.law import LEAST_SHARE
-from irlmfd._controllers.learners.cutting import ROUNDING
 from irlmfd._loop.run import FULL
 from irlmfd.display import COLOURS, look
 
@@ -132,9 +130,7 @@ def race_module(scenario, names):
             "top": scenario.city.jam.sum(),
         }
     scale["optimum"] = irlmfd.optimum(scenario).cost / scale["unit"]
-    return constants(racers=racers, scale=scale, leastShare=LEAST_SHARE) + equations.pi_terms(
-        scenario
-    )
+    return constants(racers=racers, scale=scale) + equations.pi_terms(scenario)
 
 
 def lesson_module(scenario):
@@ -147,10 +143,9 @@ def lesson_module(scenario):
     rule |= {
         "n_star": city._scaling.n_star,
         "unit": city._scaling.unit,
-        "usual_share": city._usual_share,
+        "window": city.window,
         "hold": city.hold,
         "rate": replay._rate,
-        "rounding": ROUNDING,
         "amplitude": novice._probe.largest,
         "probe_length": novice._probe.state.length,
     }

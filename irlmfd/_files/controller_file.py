@@ -16,7 +16,7 @@ import numpy as np
 
 from irlmfd._checks import count
 from irlmfd._controllers.base import Controller
-from irlmfd._controllers.law import Blend, GreedyLaw, TanhLaw
+from irlmfd._controllers.law import GreedyLaw, TanhLaw
 from irlmfd._controllers.learners.base import Learner
 from irlmfd._controllers.task import Task
 from irlmfd._loop.registry import make_controller
@@ -109,7 +109,7 @@ def _describe(value: Any) -> dict[str, Any]:
                     raise ValueError(f"{key} was replaced, which a file cannot hold; use options")
             record = {"name": name, "task": value.task, "options": options} | value._record()
             return record | describe_learner(value) if isinstance(value, Learner) else record
-        case TanhLaw() | GreedyLaw() | Blend():
+        case TanhLaw() | GreedyLaw():
             return value.parameters()
         case Task():
             return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}

@@ -156,10 +156,9 @@ def _online(record: dict[str, Any], old: dict[str, Any], new: OnlineIRL) -> None
     if columns := record["buffer"]["columns"]:
         buffer.extend(**columns)
     new.weights = Weights(old["critic"], old["actor"], old["gain"])
-    for row in range(len(buffer)):
-        new._replay.store(buffer, row)
-    stored_at = old["elapsed"] - new._replay.city.hold
-    record["state"]["algorithm"] = _picked(old, "elapsed") | {"stored_at": stored_at}
+    for day in np.unique(buffer["day"]) if len(buffer) else ():
+        new._replay.store(buffer, *buffer["day"].searchsorted([day, day + 1]))
+    record["state"]["algorithm"] = _picked(old, "elapsed")
     confidence = 1 / (1 + (old["uncertainty"] / 0.015) ** 2)  # as format 2 defined it
     record["state"]["algorithm"]["weights"] = {"confidence": confidence}
     record["state"]["recorder"] |= {"new": 0, "unlogged": True}

@@ -144,10 +144,13 @@ class ActorCritic:
             replay: If False, only the last transition's TD error moves the weights, with no prior.
         """
         x, u, change = self._checked(x, u, change)
+        xi = _with_constant(x)
         if self._prior and replay:
-            step = self._guided_step(self._prior, _with_constant(x), u, change, discount)
+            step = self._guided_step(self._prior, xi, u, change, discount)
         else:
-            features, errors, _ = self._regression(_with_constant(x), u, change, discount)
+            importance = self._importance(xi)
+            features = self._features(xi, u, importance)
+            errors = importance * self._errors(xi, u, change, discount)[0]
             gamma = self._inverse_information(features)
             if replay:
                 step = gamma @ (errors @ features)
@@ -162,15 +165,16 @@ class ActorCritic:
         self, prior: Prior, xi: Array, u: Array, change: Array, discount: float
     ) -> Array:
         """Measure the strengths, and return the critic's step by equation online-bayes."""
-        state, directions, entries = self.state, self._directions[:, :-1], len(self._upper[0])
+        state, directions = self.state, self._directions[:, :-1]
         if not state.strengths.any():  # the first step begins from the guess
             guess = guessed_critic(prior, directions, self._q[:-1, :-1], self._r, discount)
             state.critic = np.pad(guess, (0, 1))
         near = self._nearness(xi)[:, None]
         state.strengths = measured_strengths(prior, directions, near * xi, near * u, near * change)
 
-        features, errors, at_rest = self._regression(xi, u, change, discount)
-        features = features[:, :entries]
+        importance = self._importance(xi)
+        errors, at_rest = self._errors(xi, u, change, discount)
+        features, errors = self._critic_features(xi, importance), importance * errors
         gamma = self._inverse_information(features)
         fitted = gamma @ (errors @ features)
         residual = errors - features @ fitted
@@ -179,29 +183,34 @@ class ActorCritic:
         of_drift, covariance = critic_belief(prior, state.critic, self._upper)
         expected = of_drift + at_rest[self._upper]
         confidence = covariance @ np.linalg.inv(covariance + variance * gamma)
-        state.confidence = float(confidence.trace() / entries)
+        state.confidence = float(confidence.trace() / len(fitted))
         return expected + confidence @ (fitted - expected)
 
     def _nearness(self, xi: Array) -> Array:
         """1 at x = 0, and less where the system is no longer linear."""
         return 1 / (1 + _dot(xi @ self._q, xi) / self._settings.near**2)
 
-    def _regression(
-        self, xi: Array, u: Array, change: Array, discount: float
-    ) -> tuple[Array, Array, Array]:
-        """Each transition's ζ and e, times its importance; and Q - ρP - WᵀK."""
-        p, w, k = self.weights
-        slope = xi @ p[:, :-1]  # half the gradient of V
-        at_rest = self._q - discount * p - w.T @ k
+    def _importance(self, xi: Array) -> Array:
+        """Each transition's w, by equation online-importance."""
+        p = self.state.critic
+        slope = xi @ p[:, :-1] / np.linalg.norm(p[:-1, :-1])
+        return self._nearness(xi) ** 2 / np.sqrt(_dot(slope, slope) + self._settings.flattest**2)
 
-        # Equations online-error, online-features and online-importance.
-        errors = 2 * _dot(slope, change) - 2 * _dot(u @ w, xi) + _dot(xi @ at_rest, xi)
+    def _errors(self, xi: Array, u: Array, change: Array, discount: float) -> tuple[Array, Array]:
+        """Each transition's e, by equation online-error; and Q - ρP - WᵀK."""
+        p, w, k = self.weights
+        at_rest = self._q - discount * p - w.T @ k
+        return _dot(2 * change @ p[:-1] - 2 * u @ w + xi @ at_rest, xi), at_rest
+
+    def _critic_features(self, xi: Array, importance: Array) -> Array:
+        """The entries ξ_i² and 2ξ_iξ_j of each transition's ζ, times its importance."""
         i, j = self._upper
-        of_critic = xi.T[i] * xi.T[j] * np.where(i == j, 1, 2)[:, None]
-        of_actor = 2 * _dot(slope @ self._directions[:, :-1], u)
-        noise = np.sqrt(_dot(slope, slope) / (p[:-1, :-1] ** 2).sum() + self._settings.flattest**2)
-        importance = self._nearness(xi) ** 2 / noise
-        return (importance * np.vstack([of_critic, of_actor])).T, importance * errors, at_rest
+        return importance[:, None] * xi[:, i] * xi[:, j] * np.where(i == j, 1, 2)
+
+    def _features(self, xi: Array, u: Array, importance: Array) -> Array:
+        """Each transition's ζ, by equation online-features, times its importance."""
+        of_actor = 2 * importance * _dot(xi @ self.state.critic @ self._directions, u)
+        return np.hstack([self._critic_features(xi, importance), of_actor.T])
 
     def _inverse_information(self, features: Array) -> Array:
         """Γ, the inverse of Σ ζζᵀ. The weight of a feature that is always zero stays as it is."""
@@ -233,14 +242,17 @@ class ActorCritic:
 
     def leverage(self, x: Array, u: Array) -> Array:
         """ζᵀΓζ: the share of the determinant of Σ ζζᵀ that would go with each transition."""
-        features = self._regression(_with_constant(x), u, 0 * x, 0.0)[0]
+        xi = _with_constant(x)
+        features = self._features(xi, u, self._importance(xi))
         return _dot(features @ self._inverse_information(features), features)
 
     def assess(self, x: Array, u: Array, change: Array, discount: float) -> tuple[Richness, float]:
         """The rank condition on ζ, and the norm of the TD errors over that of the state cost."""
-        features, errors, _ = self._regression(_with_constant(x), u, change, discount)
-        cost = np.linalg.norm(features[:, : len(self._upper[0])] @ self._q[self._upper])
-        return richness(features), float(np.linalg.norm(errors) / (cost or np.nan))
+        xi = _with_constant(x)
+        importance = self._importance(xi)
+        error = np.linalg.norm(importance * self._errors(xi, u, change, discount)[0])
+        cost = np.linalg.norm(importance * _dot(xi @ self._q, xi))
+        return richness(self._features(xi, u, importance)), float(error / (cost or np.nan))
 
 
 def _with_constant(x: Array) -> Array:

@@ -27,7 +27,6 @@ def test_without_its_surroundings_irl_online_has_the_chapters_weights(chapter, c
     learner = irlmfd.make_controller("irl-online", city, guarded=False)
     replay = learner._replay
     replay.law._settings = replace(replay.law._settings, damping=1e-14)
-    replay.city._usual_share = None  # no queue
 
     for day in irlmfd.train(city, pupil, 2):
         learner.reset()
@@ -41,5 +40,5 @@ def test_without_its_surroundings_irl_online_has_the_chapters_weights(chapter, c
 def test_a_run_repeats_the_stored_study_of_its_parts(part):
     stored = common.load("online_parts")["costs"]
     assert list(stored) == online_parts.PARTS
-    found = online_parts.one_seed(part, "random cities", 0)
+    found = online_parts.one_seed(part, "random cities", 0)["cost"]
     assert found == pytest.approx(stored[part]["random cities"][0], rel=0.002)

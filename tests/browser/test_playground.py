@@ -144,7 +144,7 @@ def test_the_learners_weights_are_the_packages_on_the_same_probes(browser, slide
 
 
 @pytest.mark.parametrize(
-    "sliders", [(60, 1, 0, "none"), (15, 1.1, 0, "rank"), (35, 0.8, 50, "rank")]
+    "sliders", [(60, 1, 0, "none"), (15, 1.1, 0, "rank"), (35, 0.8, 5, "rank")]
 )
 def test_ill_conditioned_weights_differ_by_no_more_than_rounding_explains(browser, sliders):
     """Such runs amplify rounding, so the yardstick is the package against itself."""

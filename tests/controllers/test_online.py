@@ -154,16 +154,40 @@ def test_it_learns_through_imperfect_sensors(changes):
 
 
 def test_the_weights_move_at_every_sample_until_frozen():
-    controller, critics = make_controller("irl-online", A), []
+    controller, critics = make_controller("irl-online", A, guarded=False), []
     run = simulate(A, make_controller("irl-online", A))
-    for t, n in zip(run.t, run.n, strict=True):
-        controller.step(t, n)
+    for t, n, applied in zip(run.t, run.n, [None, *run.u], strict=True):
+        controller.step(t, n, applied)
         critics.append(controller.weights.critic)
     moved = np.abs(np.diff(critics, axis=0)).max(axis=(1, 2)) > 0
     assert moved.tolist() == [False] * 33 + [True] * 57
     controller.freeze()
     simulate(A, controller)
     assert controller.weights.critic is critics[-1]
+
+
+def test_steps_grow_rare_at_rest_and_resume_when_the_city_changes(monkeypatch):
+    learner, steps = make_controller("irl-online", A), []
+    step = learner._replay.law.step
+    monkeypatch.setattr(
+        learner._replay.law, "step", lambda *a: [steps.append(learner.days), step(*a)]
+    )
+    train(A, learner, 4)
+    train(A.replace(incidents=[irlmfd.Incident(capacity=0.9)]), learner, 1)
+    assert 9 <= steps.count(4) < 20 and steps.count(5) > 2 * steps.count(4)
+    assert len(learner._replay.state.stack) == 5 * 90  # it has lost no transition by waiting
+
+
+@pytest.mark.parametrize("steady_state", ["known", "unknown"])
+def test_a_batch_learner_that_takes_over_shrinks_toward_the_greedy_policy(steady_state):
+    teacher = from_fixed("irl-online", A.replace(steady_state=steady_state), 1)[1]
+    greedy, other = teacher._policy.law, make_controller("lqr", A).law
+    near = A.task.n_star + [3, -2, 1, 4]
+    assert greedy.toward(other, 0)(0, near) == pytest.approx(greedy(0, near), abs=0.01)
+    heir = make_controller("irl", A, start=teacher)
+    train(A, heir, 2)
+    heir.freeze()
+    assert simulate(A, heir).cost < 1.02 * optimum(A).cost
 
 
 def test_without_replay_it_does_not_learn_once_the_probes_stop():

@@ -20,11 +20,7 @@ export interface Greedy {
   gain: Matrix;
   offset: Vector;
   weight: Matrix;
-  usual_share: Vector;
 }
-
-/** The least share of its region that is taken to wait for a gate. */
-export const leastShare: number;
 
 export const city: {
   duration: number;
@@ -88,7 +84,6 @@ export const rule: Record<
   | "damping"
   | "window"
   | "discount"
-  | "rounding"
   | "probe_length"
   | "rate"
   | "hold",
@@ -101,7 +96,6 @@ export const rule: Record<
   /** x = (n - n_star) / unit. */
   n_star: Vector;
   unit: Vector;
-  usual_share: Vector;
   /** The largest probe of each gate. */
   amplitude: Vector;
 };

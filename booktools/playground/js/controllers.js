@@ -1,7 +1,7 @@
 /** The controllers that race. Each call makes one for a new day. */
-/** @import { Greedy, Law, Matrix, Vector } from "./city.js" */
+/** @import { Greedy, Law, Matrix } from "./city.js" */
 /** @import { Controller } from "./day.js" */
-import { city, leastShare, piTerms, racers, tanhLaw } from "./city.js";
+import { city, piTerms, racers, tanhLaw } from "./city.js";
 import { between, clip, plus, sum } from "./numbers.js";
 
 /** Gates that follow a plan, whose rows are (from when, gates…). @type {(plan: Matrix) => Controller} */
@@ -12,24 +12,16 @@ export function following({ gain, bias }) {
   return (t, n) => tanhLaw(n, gain, between(bias, (t * (bias.length - 1)) / city.duration));
 }
 
-/** The share of each gate's region that waits for it, over the usual one. @type {(n: Vector, usual: Vector) => Vector} */
-export const relativeQueue = (n, usual) =>
-  city.source.map((state, g) => {
-    const total = sum(n.filter((_, k) => city.origin[k] === city.origin[state]));
-    return Math.max(n[state] / Math.max(total, 1), leastShare) / Math.max(usual[g], leastShare);
-  });
-
 /** A GreedyLaw, by coordinate descent. @type {(law: Greedy) => Controller} */
-export function greedily({ gain, offset, weight, usual_share }) {
+export function greedily({ gain, offset, weight }) {
   return (_, n) => {
-    const queue = relativeQueue(n, usual_share);
     const wanted = gain.map((row, g) => offset[g] - sum(row.map((x, k) => x * n[k])));
-    const u = wanted.map((control, g) => control / queue[g]);
+    const u = [...wanted];
     for (let sweep = 0, moved = true; moved && sweep < 10000; sweep++) {
       moved = false;
       for (const g of u.keys()) {
-        const slope = sum(weight[g].map((x, k) => x * (u[k] * queue[k] - wanted[k])));
-        const best = clip(u[g] - slope / (weight[g][g] * queue[g]), city.lower[g], city.upper[g]);
+        const slope = sum(weight[g].map((x, k) => x * (u[k] - wanted[k])));
+        const best = clip(u[g] - slope / weight[g][g], city.lower[g], city.upper[g]);
         moved ||= Math.abs(best - u[g]) > 1e-15;
         u[g] = best;
       }

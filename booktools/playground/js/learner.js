@@ -6,7 +6,7 @@
 /** @typedef {{critic: Matrix, strengths: Vector}} State */
 import { apply, combine, dot, eigen, identity, product, solver, transpose } from "./algebra.js";
 import { city, rule } from "./city.js";
-import { greedily, relativeQueue } from "./controllers.js";
+import { greedily } from "./controllers.js";
 import { clip, plus, range, sum, times } from "./numbers.js";
 
 const last = rule.q.length - 1; // the place of the constant in ξ = (x, 1)
@@ -85,21 +85,20 @@ function step(state, stack, rate, replay) {
   return { critic, strengths: plus(state.strengths, move.slice(upper.length)) };
 }
 
-/** The law without probes. It holds u* until the weights first move. @type {(weights: Weights) => Controller} */
+/** The policy without probes. It holds u* until the weights first move. @type {(weights: Weights) => Controller} */
 export function frozen({ gain, held }) {
   if (!gain.flat().some(Boolean)) return () => city.rest;
   const perVehicle = gain.map((k) => rule.unit.map((unit, i) => k[i] / unit));
   const offset = gain.map((k, g) => city.rest[g] - k[last] + dot(perVehicle[g], rule.n_star));
-  return greedily({ gain: perVehicle, offset, weight: held, usual_share: rule.usual_share });
+  return greedily({ gain: perVehicle, offset, weight: held });
 }
 
-/** ByDestination.transition, for one sample. @type {(n: Vector, u: Vector, next: Vector, holds: number) => Matrix} */
-function sample(n, u, next, holds) {
+/** ByDestination.rows, for one transition. @type {(n: Vector, u: Vector, next: Vector, holds: number) => Matrix} */
+function row(n, u, next, holds) {
   const middle = times(plus(n, next), 0.5);
-  const queue = relativeQueue(middle, rule.usual_share);
   return [
     [...middle.map((count, i) => (count - rule.n_star[i]) / rule.unit[i]), 1],
-    u.map((ratio, g) => ratio * queue[g] - city.rest[g]),
+    u.map((ratio, g) => ratio - city.rest[g]),
     next.map((count, i) => (count - n[i]) / rule.unit[i] / holds),
   ];
 }
@@ -107,45 +106,46 @@ function sample(n, u, next, holds) {
 /** A learner, whose `day` gives the controller for its next day. `draw` is uniform on (0, 1).
  * @type {(dt: number, replay: boolean, draw: () => number) => {weights: Weights, day: () => Controller}} */
 export function makeLearner(dt, replay, draw) {
-  const holds = dt / Math.max(dt, rule.hold);
-  const span = 1 + Math.floor((rule.window - 1 + rule.rounding) / holds); // samples in a window
+  const hold = Math.max(dt, rule.hold);
+  const samples = Math.ceil(hold / dt); // in a transition
+  const holds = (samples * dt) / hold;
   /** @type {Transition[]} */
   const stack = [];
   let state = { critic: rule.q, strengths: rule.directions.map(() => 0) };
-  let sinceStored = Infinity;
 
-  /** Store the mean of some samples, and take a step. @type {(recent: Matrix[]) => void} */
+  /** Store the mean of some transitions, and take a step. @type {(recent: Matrix[]) => void} */
   function learn(recent) {
     const shares = recent.map(() => 1 / recent.length);
     const [xi, u, change] = combine(recent, shares);
-    sinceStored += holds;
-    if (sinceStored < 1 - rule.rounding) stack.pop();
-    else sinceStored = 0;
     stack.push({ xi, u, change });
     if (stack.length < 2 * weightCount) return;
-    state = step(state, stack, rule.rate * holds, replay);
+    state = step(state, stack, Math.min(1, rule.rate * holds), replay);
     learner.weights = weightsOf(state);
   }
 
   /** @type {() => Controller} */
   function day() {
     let [before, u, probe, until] = [city.initial, city.rest, city.rest, 0];
+    let meanGates = times(u, 0); // of the present transition, as far as it has come
     /** @type {Matrix[]} */
     const today = [];
     return (t, n) => {
       if (t % dt) return u; // the day ends between two readings
-      if (t) {
-        today.push(sample(before, u, n, holds));
-        learn(today.slice(-span));
+      if (t % (samples * dt) === 0) {
+        if (t) {
+          today.push(row(before, meanGates, n, holds));
+          learn(today.slice(-rule.window));
+        }
+        [before, meanGates] = [n, times(u, 0)];
       }
       if (t >= until) {
         probe = rule.amplitude.map((most) => most * (2 * draw() - 1));
-        until = t + rule.probe_length * Math.round(1 / holds) * dt;
+        until = t + rule.probe_length * hold;
       }
-      before = n;
       u = plus(frozen(learner.weights)(t, n), probe).map((x, k) =>
         clip(x, city.lower[k], city.upper[k]),
       );
+      meanGates = plus(meanGates, times(u, 1 / samples));
       return u;
     };
   }

@@ -53,14 +53,14 @@ class Settings:
 class PaperIRL(Learner):
     """Off-policy IRL with a polynomial critic, a linear actor, and replay.
 
-    It follows its starting law until it holds as many transitions as it has weights, the fewest
-    that can meet the rank condition. The actor then starts from its best fit to that law, and the
-    critic from zero. Nothing guards an update, so it can gridlock a city.
+    It follows its starting policy until it holds as many transitions as it has weights, the fewest
+    that can meet the rank condition. The actor then starts from its best fit to that policy, and
+    the critic from zero. Nothing guards an update, so it can gridlock a city.
 
     These differ from the printed method even by default. The penalty vanishes at u*. The actor's
     regressors carry a minus, and are recomputed for the present policy. The total-time objective
     uses the saturating penalty too; and its actor, having no constant term, measures n from a state
-    at which the default starting law holds the gates in the middle.
+    at which the default starting policy holds the gates in the middle.
 
     The paper mentions no scaling, so states are in vehicles. The regressors are then so long that
     the normalised gradient law all but stands still.
@@ -260,7 +260,7 @@ class PrintedLaw:
         return weights[self.critic.size :].reshape(-1, self.actor.size)
 
     def _first_weights(self, buffer: ReplayBuffer, policy: Policy) -> Array:
-        """A critic of zero, and the actor nearest to the starting law on the states seen."""
+        """A critic of zero, and the actor nearest to the starting policy on the states seen."""
         chosen = np.linspace(0, len(buffer) - 1, 10 * self.actor.size).astype(int)
         times, states = buffer["t"][chosen], buffer["n"][chosen]
         start, gates = copy.deepcopy(policy.controller), []
@@ -293,7 +293,7 @@ def _paper_degree(states: int, gates: int) -> int:
 
 
 def _hold_weight(task: Task) -> Array:
-    """What to add to R, so that the best law does not overshoot within one hold.
+    """What to add to R, so that the best policy does not overshoot within one hold.
 
     A gate that moves by one shifts a guessed number of vehicles during the hold. The weight is the
     running cost of having that many out of place.

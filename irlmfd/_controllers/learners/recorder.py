@@ -55,6 +55,7 @@ class Recorder:
     @dataclass
     class State:
         interval: float
+        pause: float
         jam: Array  # of each region in veh: as stated, until a gridlock shows it to be lower
         days: int = 0
         pending: list[Array] = field(default_factory=list)  # rows of (t, reading, gates, nudge)
@@ -72,8 +73,8 @@ class Recorder:
         growth: float = 0,
     ) -> None:
         self.buffer = ReplayBuffer(count("buffer_size", capacity, 1))
-        self.state = Recorder.State(interval, task.jam)
-        self._task, self._pause, self._growth = task, pause, growth
+        self.state = Recorder.State(interval, pause, task.jam)
+        self._task, self._growth = task, growth
         self._drained = np.tile(task._reading_of[task.network.source], 2)  # by gates, and by nudges
 
     def reset(self) -> None:
@@ -99,7 +100,7 @@ class Recorder:
     def is_due(self, t: float) -> bool:
         """Whether the pause since the last update is over."""
         spanned = len(self.buffer) * self.state.interval
-        return t - self.state.last_update >= max(self._pause, self._growth * spanned)
+        return t - self.state.last_update >= max(self.state.pause, self._growth * spanned)
 
     def take(self, evening: bool) -> Experience | None:
         """All that has been recorded; or None if there is nothing new to learn or to log."""

@@ -1,4 +1,4 @@
-"""The law that a learner follows before it has learned anything. It uses the task alone."""
+"""The policy that a learner follows before it has learned anything. It uses the task alone."""
 
 from dataclasses import replace
 
@@ -33,8 +33,8 @@ def with_steady_state(task: Task) -> Task:
 def guessed_city(task: Task) -> City:
     """A rough prior: every MFD is a parabola, drawn from the region's jam and nothing measured.
 
-    Real MFDs peak before half of jam, and a law that took a congested region for a free one would
-    lose it. So the parabola peaks at 0.4 of jam, or later for a target that is higher still.
+    Real MFDs peak before half of jam, and a policy that took a congested region for a free one
+    would lose it. So the parabola peaks at 0.4 of jam, or later for a target that is higher still.
     """
     totals = task.jam / 2 if task.n_star is None else task.network.membership @ task.n_star
     ends = np.maximum(0.8 * task.jam, 1.4 * totals)
@@ -45,7 +45,7 @@ def guessed_city(task: Task) -> City:
 
 
 def starting_law(task: Task) -> TanhLaw:
-    """A cautious feedback law.
+    """A cautious feedback policy.
 
     For a set point it is the LQR of the guessed city, slowed down so that it stays calm when the
     gates are much stronger than guessed. If n* and u* are unknown, they are guessed too. For total
@@ -53,7 +53,7 @@ def starting_law(task: Task) -> TanhLaw:
     fuller the region that it drains.
     """
     if task.has_set_point and task.n_star is None:
-        # The split is only a guess, so the law looks at the totals alone.
+        # The split is only a guess, so the policy looks at the totals alone.
         guess, members = with_steady_state(task), task.network.membership
         law, split = starting_law(guess), guess.set_point()[0]
         on_totals = law.gain @ (members * split).T / (members @ split)

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from irlmfd._checks import Array
-from irlmfd._controllers.law import GreedyLaw, relative_queue
+from irlmfd._controllers.law import GreedyLaw
 from irlmfd._controllers.task import Task
 from irlmfd.learning import ActorCritic
 
 from ..starting import SPLIT_WEIGHT, TRIP, guessed_city, with_steady_state
 from .scaling import Scaling
-from .stack import Transition
+from .stack import StackRows
 
 LAG = TRIP  # s: the queue behind a gate follows that gate in about the time of a trip
 LAGGED_UNIT = 0.25  # the change in x that a lagged gate stands for, for each unit of its ratio
@@ -22,15 +22,13 @@ LAGGED_UNIT = 0.25  # the change in x that a lagged gate stands for, for each un
 class ByDestination:
     """x = (n - n*) / target. A guess will do for n* and u*: the policy's offset corrects it.
 
-    A gate passes a share of the vehicles that are bound for it. So the control is not the ratio
-    itself, but the ratio times the `relative_queue`, less u*. That keeps the effect of a unit of
-    control the same far from the set point.
-
     Attributes:
         hold: The time in s for which a gate setting is taken to last.
         q, r, directions: As `ActorCritic` takes them. A gate i→j moves vehicles from n_ij to n_jj.
         guess: A and B for each hold, of the guessed city from which the default start comes.
     """
+
+    window = 5  # successive transitions that are averaged, so that their noise cancels
 
     def __init__(self, task: Task) -> None:
         self._task, network = task, task.network
@@ -41,33 +39,27 @@ class ByDestination:
         moved = network.transfer * scaling.unit[network.source] / scaling.unit[:, None]
         self.directions = _one_for_each_gate(moved)
         self._per_vehicle = (scaling.n_star > 0) / scaling.unit  # a state no trip uses stays at 0
-        self._usual_share = (scaling.n_star / scaling.unit)[network.source]
         a, b = guessed_city(scaling.task).linearize(scaling.n_star, scaling.u_star)
         per_hold = self.hold / scaling.unit[:, None]
         self.guess = per_hold * a * scaling.unit, per_hold * b
 
-    def transition(self, today: dict[str, Array], first: int) -> Transition:
-        """The mean of the transitions of `today`, from the row `first` on."""
+    def rows(self, today: dict[str, Array], first: int) -> StackRows:
+        """The transitions of `today`, from the row `first` on."""
         n, n_next, gates, dt = (today[name][first:] for name in ("n", "n_next", "u", "dt"))
-        middle = (n + n_next) / 2
-        x = (middle - self._scaling.n_star) * self._per_vehicle
-        u = self._control(middle, gates)
-        return _mean(x, u, (n_next - n) * self._per_vehicle, dt / self.hold)
+        x = ((n + n_next) / 2 - self._scaling.n_star) * self._per_vehicle
+        change = (n_next - n) * self._per_vehicle * self.hold / dt[:, None]
+        return StackRows(x, gates - self._scaling.u_star, change)
 
-    def moved(self, n: Array, gates: Array, strengths: Array) -> Array:
+    def moved(self, gates: Array, strengths: Array) -> Array:
         """The vehicles that these `gates` add to each reading in a hold."""
-        return self._scaling.unit * (strengths @ (self.directions @ self._control(n, gates)))
-
-    def _control(self, n: Array, gates: Array) -> Array:
-        queue = relative_queue(self._task.network, n, self._usual_share)
-        return gates * queue - self._scaling.u_star
+        return self._scaling.unit * (strengths @ (self.directions @ (gates - self._scaling.u_star)))
 
     def law(self, learned: ActorCritic) -> GreedyLaw:
-        """The law for the control -Kξ."""
+        """The policy for the control -Kξ."""
         k = learned.weights.gain
         gain = k[:, :-1] * self._per_vehicle
         offset = self._scaling.u_star - k[:, -1] + gain @ self._scaling.n_star
-        return GreedyLaw(self._task, gain, offset, learned.held_weight, self._usual_share)
+        return GreedyLaw(self._task, gain, offset, learned.held_weight)
 
 
 class FromTotals:
@@ -79,6 +71,8 @@ class FromTotals:
     Attributes:
         hold, q, r, directions, guess: As for `ByDestination`. A gate moves vehicles between totals.
     """
+
+    window = 1  # what z misses does not cancel in a mean, and would be counted once for each row
 
     def __init__(self, task: Task) -> None:
         self._task, self._rest = task, task.saturation.rest
@@ -102,12 +96,13 @@ class FromTotals:
         of_lag = np.hstack([np.zeros((len(lag), len(totals))), -lag])
         return np.vstack([totals @ a @ x, of_lag]), np.vstack([totals @ b, LAGGED_UNIT * lag])
 
-    def moved(self, n: Array, gates: Array, strengths: Array) -> Array:
+    def moved(self, gates: Array, strengths: Array) -> Array:
         """The vehicles that these `gates` add to each reading in a hold."""
-        return self._target * (strengths @ (self.directions @ (gates - self._rest)))[: len(n)]
+        change = strengths @ (self.directions @ (gates - self._rest))
+        return self._target * change[: len(self._target)]
 
-    def transition(self, today: dict[str, Array], first: int) -> Transition:
-        """The mean of the transitions of `today`, from the row `first` on."""
+    def rows(self, today: dict[str, Array], first: int) -> StackRows:
+        """The transitions of `today`, from the row `first` on."""
         u, starts, ends = today["u"] - self._rest, today["t"], today["t"] + today["dt"]
 
         def state(totals: Array, t: Array) -> Array:
@@ -118,11 +113,11 @@ class FromTotals:
 
         before = state(today["n"][first:], starts[first:])
         after = state(today["n_next"][first:], ends[first:])
-        holds = today["dt"][first:] / self.hold
-        return _mean((before + after) / 2, u[first:], after - before, holds)
+        holds = today["dt"][first:, None] / self.hold
+        return StackRows((before + after) / 2, u[first:], (after - before) / holds)
 
     def law(self, learned: ActorCritic) -> GreedyLaw:
-        """The law for the control -Kξ once z has caught up with it, so that it needs no memory."""
+        """The policy for the control -Kξ once z has caught up with it, so it needs no memory."""
         regions, k = self._task.network.regions, learned.weights.gain
         k = np.linalg.solve(np.eye(len(k)) + LAGGED_UNIT * k[:, regions:-1], k)
         on_totals = k[:, :regions]
@@ -133,8 +128,3 @@ class FromTotals:
 def _one_for_each_gate(moved: Array) -> Array:
     """The directions S_k: each is `moved`, shape (states, gates), with only gate k's column."""
     return moved * np.eye(moved.shape[1])[:, None]
-
-
-def _mean(x: Array, u: Array, change: Array, holds: Array) -> Transition:
-    """Successive transitions as one. The noise of the readings between them cancels in Δx."""
-    return Transition(holds @ x / holds.sum(), holds @ u / holds.sum(), change.sum(0) / holds.sum())

@@ -28,7 +28,7 @@ class IdentifiedLQR(Learner):
     """For a set point: least-squares identification, followed by the linear-quadratic regulator.
 
     It fits ẋ = Ax + Bũ + d to sums of four transitions, counting those near the set point most,
-    and acts as if the fit were true (certainty equivalence). It has the safety fallback and the
+    and acts as if the fit were true (certainty equivalence). It has the safety filter and the
     probes of the other set-point learners. The error in its log is the misfit of the model.
 
     Args:
@@ -85,7 +85,7 @@ class CertaintyEquivalence:
         try:
             k = held_gain(self.task, a, b, scaling.hold)
         except ValueError:
-            return Attempt(policy, False, "no law stabilises the fitted model", rank, misfit)
+            return Attempt(policy, False, "no gain stabilises the fitted model", rank, misfit)
         x_rest, u_rest = self._best_rest(a, b, d)
         law = TanhLaw.from_linear(self.task, k, shift=-u_rest - k @ x_rest)
         return Attempt(policy.by(law), True, "the LQR of the fitted model", rank, misfit)

@@ -44,7 +44,6 @@ class Settings:
     offsets: bool = True  # whether each day may have a constant disturbance of its own
     horizons: int = 6  # steps from one hold to a day: with fewer, a policy is often unstable
     shortest_day: int = 10  # holds: the last horizon is at least this long
-    ample: int = 80  # rows for full confidence: on fewer, halves of the data can agree by chance
     block: int = 5  # successive rows that stay together in a half, since they share readings
     spread: float = 0.3  # the log ratio of a half's value to the whole's that halves confidence
 
@@ -162,15 +161,14 @@ class PolicyIteration:
 
     def _confidence(self, rows: Rows, p: Array, loop: ClosedLoop) -> float:
         """The c of `pooled-shrinkage`: how well halves of the data agree on the policy's value."""
-        settings, count = self.settings, len(rows.state)
-        quarter = np.arange(count) // settings.block % 4
+        quarter = np.arange(len(rows.state)) // self.settings.block % 4
         floor = 1e-5 * np.abs(p[:-1, :-1]).max() * np.eye(len(p) - 1)  # keeps both definite
         worst = 0.0
         for pair in combinations(range(4), 2):
             p_half = self._evaluate(self._pool(rows.select(np.isin(quarter, pair))), loop)
             ratios = eigh(p_half[:-1, :-1] + floor, p[:-1, :-1] + floor, eigvals_only=True)
             worst = max(worst, abs(np.log(abs(ratios))).max())
-        return min(1.0, count / settings.ample) / (1 + (worst / settings.spread) ** 2)
+        return 1 / (1 + (worst / self.settings.spread) ** 2)
 
     def predict(self, n: Array, u: Array, dt: float) -> Array:
         """Where the gates `u` will have taken `n` after `dt` s."""
@@ -204,7 +202,7 @@ class SetPointIRL(Learner):
         curved: Whether pooling cancels the curvature of the dynamics, where the data shows it.
         weighted: Whether transitions far from the set point count less.
         guarded: Whether a critic that is not positive is refused, uncertain data moves the default
-            starting law only part of the way, and a safety fallback protects crowded regions.
+            starting policy only part of the way, and a safety filter protects crowded regions.
             These five are for ablations: leave them on.
     """
 

@@ -1,4 +1,4 @@
-"""`irl-online`: an actor and a critic, updated at every sample with experience replay.
+"""`irl-online`: an actor and a critic, updated online with experience replay.
 
 The update law is `irlmfd.learning.ActorCritic`. This module feeds it, as in algorithm alg-online of
 chapter 8.
@@ -6,6 +6,7 @@ chapter 8.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,12 +16,12 @@ from irlmfd._controllers.task import Task
 from irlmfd.learning import ActorCritic, Prior, ReplayBuffer
 
 from ..base import Learner, exposed
-from ..cutting import ROUNDING
 from ..policy import Attempt, Policy
 from ..recorder import MINUTE, Experience, Recorder
 from .coordinates import ByDestination, FromTotals
+from .pace import pace
 from .parts import probe_and_safety
-from .stack import HistoryStack, Transition
+from .stack import HistoryStack, StackRows
 
 REPLAYS = ("rank", "latest", "random", "none")
 MOST_WEIGHTS = 500  # beyond this a step takes too long, and the data of too many days
@@ -29,7 +30,6 @@ CAPACITY = 1000  # transitions: of the recorder's buffer, and by default of the 
 
 @dataclass(frozen=True)
 class Settings:
-    window: float = 5.0  # holds over which transitions are averaged, so that their noise cancels
     discount: float = 0.02  # ρ, for each hold
     guess_error: float = 0.01  # by how much an entry of the guessed A may be off, for each minute
     drift_at_zero: float = 0.0005  # and the same for the drift at x = 0, if n* and u* are given
@@ -37,25 +37,29 @@ class Settings:
 
 
 class OnlineIRL(Learner):
-    """For a set point: a quadratic critic and a linear actor, which take a step at every sample.
+    """For a set point: a quadratic critic and a linear actor, which take a step at each transition.
 
     The step follows the IRL Bellman errors of a history stack of transitions. It needs neither the
     MFD nor the demand, and with ``steady_state="unknown"`` only the targets and the regional
     totals. Two regions take 17 weights, and a row of three 40. Their number grows as the square of
     the city's size, so use ``irl`` beyond a few regions.
 
+    A transition lasts one hold of the gates, or a minute if holds are shorter, so quicker samples
+    are merged. Once its steps hardly move the gates, it waits for up to ten transitions a step.
+
     Args:
         exploration: The largest probe, as a share of each gate's half-range.
-        rate: The critic's step for each hold of the gates, or each minute if holds are shorter.
-        stack_size: The most rows in the history stack, which stores at most one for each such hold.
+        rate: The critic's step for each transition. After a wait it takes their sum, up to 1.
+        stack_size: The most transitions in the history stack.
         memory: For how many days a row may stay. A shorter memory forgets an old city sooner.
         replay: Which rows a full stack keeps: by ``"rank"``, those that best meet the rank
             condition; the ``"latest"``; or some at ``"random"``. With ``"none"`` only the present
             TD error moves the weights, and the stack serves for Γ alone. It takes no prior.
         probe_time: Stop probing after this many seconds of learning. By default it never stops.
         guarded: Whether a safety filter protects crowded regions, probes stay within the gates'
-            room, and the step leans on a `~irlmfd.learning.Prior` where the data cannot decide it.
-            That prior is the rough guess behind the default start, whatever `start` is given.
+            room, steps wait while the policy is at rest, and each leans on a
+            `~irlmfd.learning.Prior` where the data cannot decide it. That prior is the rough guess
+            behind the default start, whatever `start` is given.
 
     Attributes:
         weights: The `critic` P, the `actor` W and the `gain` K, for x = (n - n*) / target and
@@ -86,16 +90,17 @@ class OnlineIRL(Learner):
         parts = probe_and_safety(task, seed, start, exploration, guarded)
         options = rate, stack_size, memory, replay, probe_time, guarded
         self._replay = Replay(task, parts["probe"].rng, *options)
+        recorder = Recorder(task, CAPACITY, self._replay.city.hold, pause=0.0)
         super().__init__(
             task,
             start,
-            recorder=Recorder(task, CAPACITY, task.sample_interval, pause=0),
+            recorder=recorder,
             algorithm=self._replay,
             probe=parts["probe"],
-            safety=parts.get("safety"),  # without its review, since the prior does the shrinking
+            safety=parts.get("safety"),  # without shrinkage, whose work the prior does
+            reviews=[partial(pace, recorder)] if guarded else [],
             predict=self._replay.predict if guarded else None,
         )
-        self._probe.state.length *= round(self._replay.city.hold / task.sample_interval)
 
     @property
     def confidence(self) -> float:
@@ -104,7 +109,7 @@ class OnlineIRL(Learner):
 
 
 class Replay:
-    """Stores each new transition, and takes one step of `ActorCritic` on the whole stack."""
+    """Stores the new transitions, and takes one step of `ActorCritic` on the whole stack."""
 
     error_name = "TD error"
 
@@ -113,7 +118,6 @@ class Replay:
         weights: ActorCritic.State
         stack: HistoryStack
         elapsed: float = 0.0  # s of learning
-        stored_at: float = -math.inf  # and those at which the newest row was begun
         predicts: bool = False  # whether it has strengths by which to stand in for a silent sensor
 
     def __init__(
@@ -159,19 +163,21 @@ class Replay:
         """Where the gates `u` will have taken `n` after `dt` s."""
         if not self.state.predicts:
             return n
-        return n + dt / self.city.hold * self.city.moved(n, u, self.law.state.strengths)
+        return n + dt / self.city.hold * self.city.moved(u, self.law.state.strengths)
 
     def update(self, data: Experience, policy: Policy) -> Attempt:
-        stack, stepped = self.state.stack, False
-        for row in range(len(data.buffer) - data.new, len(data.buffer)):
-            self.store(data.buffer, row)
-            if len(stack) >= min(2 * self.law.size, self._capacity):
-                rate = self._rate * min(1.0, data.buffer["dt"][row] / self.city.hold)
-                replay = self._rule != "none"
-                self.law.step(stack.x, stack.u, stack.change, rate, self.settings.discount, replay)
-                stepped = self.state.predicts = True
+        stack, buffer, stepped = self.state.stack, data.buffer, False
+        if data.new:
+            self.store(buffer, len(buffer) - data.new, len(buffer))
+            seconds = float(buffer["dt"][-data.new :].sum())
+            self.state.elapsed += seconds
+            stepped = len(stack) >= min(2 * self.law.size, self._capacity)
 
         if stepped:
+            rate = min(1.0, self._rate * seconds / self.city.hold)  # more would overshoot
+            replay = self._rule != "none"
+            self.law.step(stack.x, stack.u, stack.change, rate, self.settings.discount, replay)
+            self.state.predicts = True
             policy = policy.by(self.city.law(self.law))
             if not self._knows_rest:  # a first policy with a guessed n* is no safer than this one
                 policy = replace(policy, safe=policy.law)
@@ -184,39 +190,39 @@ class Replay:
         )
         return self._described(attempt) if data.evening else attempt
 
-    def _averaged(self, buffer: ReplayBuffer, row: int) -> Transition:
-        """The mean of that day's transitions in the window that ends with this `row`."""
-        dawn = int(buffer["day"].searchsorted(buffer["day"][row]))
-        today = {name: buffer[name][dawn : row + 1] for name in buffer.fields}
-        opens = today["t"][-1] - (self.settings.window - 1 + ROUNDING) * self.city.hold
-        return self.city.transition(today, int(today["t"].searchsorted(opens)))
-
-    def store(self, buffer: ReplayBuffer, row: int) -> None:
-        """Make room in the stack, and add the transition that ends with this `row` of `buffer`."""
-        state, stack, day = self.state, self.state.stack, int(buffer["day"][row])
-        state.elapsed += float(buffer["dt"][row])
-        if state.elapsed - state.stored_at < (1 - ROUNDING) * self.city.hold:
-            stack.keep(slice(-1))  # samples within one hold differ too little for a row each
-        else:
-            state.stored_at = state.elapsed
-        if len(stack) and stack.day[0] <= day - self._memory:
+    def store(self, buffer: ReplayBuffer, first: int, end: int) -> None:
+        """Add these rows of `buffer`, which are of one day, and drop those that must then go."""
+        stack, day = self.state.stack, int(buffer["day"][end - 1])
+        dawn = int(buffer["day"].searchsorted(day))
+        today = {name: buffer[name][dawn:end] for name in buffer.fields}
+        stack.add(self._averaged(today, max(first - dawn, 0)), day)
+        if stack.day[0] <= day - self._memory:
             stack.keep(stack.day > day - self._memory)
-        if len(stack) == self._capacity:
-            stack.keep(np.arange(len(stack)) != self._least_useful())
-        stack.add(self._averaged(buffer, row), day)
+        if len(stack) > self._capacity:
+            worth = np.append(self._worth()[:-1], np.inf)  # the present transition always stays
+            stack.keep(np.sort(worth.argsort()[-self._capacity :]))
 
-    def _least_useful(self) -> int:
-        """The row that a full stack gives up."""
+    def _averaged(self, today: dict[str, Array], first: int) -> StackRows:
+        """For each transition from the row `first` on, the mean of the window that ends with it."""
+        window, end = self.city.window, len(today["dt"])
+        oldest = max(first - window + 1, 0)
+        age = np.arange(first, end)[:, None] - np.arange(oldest, end)
+        seconds = ((age >= 0) & (age < window)) * today["dt"][oldest:]
+        shares = seconds / seconds.sum(axis=1, keepdims=True)
+        return StackRows(*(shares @ column for column in self.city.rows(today, oldest)))
+
+    def _worth(self) -> Array:
+        """A number for each row of the stack. A full stack gives up the rows with the least."""
         stack = self.state.stack
         if self._rule == "latest":
-            return 0
+            return np.arange(len(stack))
         if self._rule == "random":
-            return int(self._rng.integers(len(stack)))
-        return int(self.law.leverage(stack.x, stack.u).argmin())
+            return self._rng.random(len(stack))
+        return self.law.leverage(stack.x, stack.u)
 
     def _described(self, attempt: Attempt) -> Attempt:
         """The attempt, with what the log says of the day."""
         stack, begun = self.state.stack, self.law.state.strengths.any()
         rank, error = self.law.assess(stack.x, stack.u, stack.change, self.settings.discount)
-        reason = "a step at every sample" if begun else "fewer transitions than weights"
+        reason = "steps on the history stack" if begun else "fewer transitions than weights"
         return attempt._replace(accepted=bool(begun), reason=reason, richness=rank, error=error)

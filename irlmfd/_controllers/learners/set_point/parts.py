@@ -1,5 +1,6 @@
 """What surrounds a set-point algorithm."""
 
+from functools import partial
 from typing import Any
 
 from irlmfd._checks import flag
@@ -9,6 +10,7 @@ from irlmfd._controllers.task import Task
 from ..probe import Probe
 from ..recorder import Recorder, shortest_transition
 from .safety import SafetyFilter
+from .shrinkage import shrink
 
 PROBE_LENGTH = 2  # transitions: a longer probe moves the city farther than the noise of its sensors
 FEWEST_NEW, GROWTH = 5, 1 / 3  # between two batch updates: transitions, and a share of the buffer
@@ -23,9 +25,9 @@ def batch_recorder(task: Task, buffer_size: int) -> Recorder:
 def probe_and_safety(
     task: Task, seed: int, start: Controller | None, exploration: float, guarded: bool
 ) -> dict[str, Any]:
-    """The probe and, if `guarded`, the safety filter, as arguments of `Learner`."""
+    """The probe and, if `guarded`, the safety filter and shrinkage, as arguments of `Learner`."""
     probe = Probe(task, seed, exploration, PROBE_LENGTH, symmetric=flag("guarded", guarded))
     if not guarded:
         return {"probe": probe}
     safety = SafetyFilter(task, from_first_law=start is None)
-    return {"probe": probe, "safety": safety, "reviews": [safety.review]}
+    return {"probe": probe, "safety": safety, "reviews": [partial(shrink, safety)]}

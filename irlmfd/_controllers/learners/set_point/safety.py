@@ -1,7 +1,7 @@
 """The safety filter of the set-point learners, which protects a crowded region.
 
-A linear law counts on every gate. When the gate out of a congested region is already wide open, it
-asks for more of it in vain, and leaves the gates into the region too far open.
+A linear policy counts on every gate. When the gate out of a congested region is already wide open,
+it asks for more of it in vain, and leaves the gates into the region too far open.
 
 A region's *excess* e is how far it is along the way from its target to jam. For a gate from i to
 j, the filter adds p_j - p_i to the argument of tanh, with::
@@ -20,23 +20,22 @@ from operator import sub
 import numpy as np
 
 from irlmfd._checks import Array
-from irlmfd._controllers.law import Law, between
+from irlmfd._controllers.law import Law
 from irlmfd._controllers.task import Task
 
-from ..policy import Attempt, Policy
-from ..recorder import MINUTE, Experience
+from ..policy import Policy
+from ..recorder import MINUTE
 from ..starting import starting_law
 
 
 @dataclass(frozen=True)
 class Settings:
-    crowded: float = 0.05  # the excess up to which a region is left to the law
-    danger: float = 0.15  # and that beyond which the gates follow the policy's safe law
+    crowded: float = 0.05  # the excess up to which a region is left to the policy
+    danger: float = 0.15  # and that beyond which the gates follow the safe policy
     fixed_gain: float = 10.0  # without it, a first day from fixed gates often gridlocks
     growth: float = 300.0  # the rise of k for each unit by which the record is passed
     largest_gain: float = 50.0  # the limit of k
     overnight: float = 0.95  # the share of k that is kept, so that a passing trouble is forgotten
-    halving_gain: float = 15.0  # the k at which a learned law counts half in the safe law
 
 
 class SafetyFilter:
@@ -46,10 +45,10 @@ class SafetyFilter:
     class State:
         gains: Array  # k, for each region
         unread: Array  # which sensors have not yet reported today
-        first_law: Law  # what an uncertain law is shrunk toward
-        from_first_law: bool  # whether the learner began by that law, and not by a controller
+        first_law: Law  # the safe policy, unless `shrink` has made a better one
+        from_first_law: bool  # whether the learner began by that, and not by a controller
         record: float = math.inf  # the largest excess today
-        active: bool = False  # it waits for learning, so that an untrained law stays as it is
+        active: bool = False  # it waits for learning, so that an untrained policy stays as it is
 
     def __init__(self, task: Task, from_first_law: bool) -> None:
         network, self._saturation, target = task.network, task.saturation, np.asarray(task.target)
@@ -70,7 +69,7 @@ class SafetyFilter:
         self.state.unread = np.ones_like(self.state.unread)
 
     def observe(self, reading: Array, n: Array) -> None:
-        """Once every sensor has reported, note where the day began: that is no fault of the law."""
+        """Once every sensor has reported, note where the day began: the policy is not to blame."""
         state = self.state
         if state.unread.any():
             state.active, state.unread = True, state.unread & np.isnan(reading)
@@ -87,7 +86,7 @@ class SafetyFilter:
             return u
         excess, by_law = self.excess(n), policy.controller is None
         if learning and worst > state.record and not state.unread.any():
-            # What another controller lets in is no fault of the learned law, and raises no gain.
+            # What another controller lets in is no fault of the learned policy: it raises no gain.
             rise = by_law * settings.growth * (worst - state.record) * (excess == excess.max())
             state.gains, state.record = np.minimum(state.gains + rise, settings.largest_gain), worst
         if worst > settings.danger and by_law:
@@ -95,21 +94,6 @@ class SafetyFilter:
         push = settings.fixed_gain * np.maximum(excess - settings.crowded, 0)
         push += state.gains * np.maximum(excess, 0)
         return self._saturation.control(self._saturation.argument(u) + self._pattern.dot(push))
-
-    def review(self, data: Experience, before: Policy, attempt: Attempt) -> Attempt:
-        """Make the safe law K₀ + c (K̂ - K₀), from the first law K₀ and the learned one K̂.
-
-        The confidence c falls as k rises, since near the limits K̂ is too bold. A learner that
-        began by K₀ has something to lose, so it acts by the safe law at all times. Any other
-        does so once an update is refused, since more data has then cast doubt on the last K̂.
-        """
-        if attempt.policy is before:
-            return attempt._replace(policy=replace(before, law=before.safe or before.law))
-        state = self.state
-        confidence = attempt.confidence / (1 + state.gains.max() / self.settings.halving_gain)
-        safe = between(state.first_law, attempt.policy.law, confidence)
-        law = safe if state.from_first_law else attempt.policy.law
-        return attempt._replace(policy=replace(attempt.policy, law=law, safe=safe))
 
     def take_over(self, policy: Policy, other: "SafetyFilter | None") -> None:
         """Go on from a trained start: its policy, and its own filter if it had one."""

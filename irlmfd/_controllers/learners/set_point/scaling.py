@@ -1,4 +1,4 @@
-"""The units in which the set-point algorithms work, and the tanh law for a linear gain."""
+"""The units in which the set-point algorithms work, and the tanh policy for a linear gain."""
 
 import numpy as np
 
@@ -27,5 +27,5 @@ class Scaling:
         self.hold = max(task._hold, shortest_transition(task))
 
     def law(self, gain: Array) -> TanhLaw:
-        """The tanh law that agrees with u = u* - Kξ near the set point."""
+        """The tanh policy that agrees with u = u* - Kξ near the set point."""
         return TanhLaw.from_linear(self.task, gain[:, :-1] / self.unit, shift=gain[:, -1])

@@ -8,8 +8,8 @@ import numpy as np
 from irlmfd._checks import Array
 
 
-class Transition(NamedTuple):
-    """The midpoint x, the mean control u, and Δx for each hold, as `ActorCritic` takes them."""
+class StackRows(NamedTuple):
+    """The midpoints x, the mean controls u, and Δx for each hold, as `ActorCritic` takes them."""
 
     x: Array
     u: Array
@@ -34,14 +34,14 @@ class HistoryStack:
     def __len__(self) -> int:
         return len(self.day)
 
-    def add(self, transition: Transition, day: int) -> None:
-        """Append a row."""
-        self.x = np.vstack([self.x, transition.x])
-        self.u = np.vstack([self.u, transition.u])
-        self.change = np.vstack([self.change, transition.change])
-        self.day = np.append(self.day, day)
+    def add(self, rows: StackRows, day: int) -> None:
+        """Append some transitions of this `day`."""
+        self.x = np.concatenate([self.x, rows.x])
+        self.u = np.concatenate([self.u, rows.u])
+        self.change = np.concatenate([self.change, rows.change])
+        self.day = np.concatenate([self.day, [day] * len(rows.x)])
 
-    def keep(self, rows: np.ndarray | slice) -> None:
+    def keep(self, rows: np.ndarray) -> None:
         """Drop all but these rows."""
         self.x, self.u, self.change = self.x[rows], self.u[rows], self.change[rows]
         self.day = self.day[rows]
