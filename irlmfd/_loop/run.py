@@ -67,7 +67,7 @@ class Run:
 
     @property
     def cost(self) -> float:
-        """What the scenario asks to be least: `state_cost` with a set point, else `tts`."""
+        """What is to be least, which is `state_cost` with a set point and otherwise `tts`."""
         return self.state_cost if self.scenario.task.has_set_point else self.tts
 
     @property

@@ -30,7 +30,7 @@ class Weights(NamedTuple):
 
     Attributes:
         critic: P, of the value V = ξᵀPξ.
-        actor: W. The control u adds 2uᵀWξ to dV/dt.
+        actor: W, by which the control u adds 2uᵀWξ to dV/dt.
         gain: K, of the greedy policy u = -Kξ.
     """
 
