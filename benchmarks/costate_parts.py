@@ -49,8 +49,6 @@ SWITCHES = {
     "clock": fit_setting(knots=1),
     "draws": mean_alone,
     "inflation": setting(inflation=0),
-    "pull": setting(pull=0),
-    "warm-up": setting(warm_up=0),
     "decay": setting(decay=0),
     "crowding": setting(crowded=0),
     "gridlock guard": no_guard,

@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 import irlmfd
+from irlmfd._controllers.learners.rush_hour.fitted.model import model_of
 from irlmfd.uxsim import street_scenario
 
 from . import pays
@@ -22,12 +23,19 @@ SETTINGS = {
     "nothing": {},
     "parameter draws": {"parameter_spread": 0},
     "caution": {"caution": 0},
-    "step penalty": {"step_penalty": 0},
     "restart": {"restart": False},
     "validation": {"shares": (1,)},
     "margin": {"margin": 0},
 }
-FOR_VEHICLES = "nothing", "validation", "margin", "trial of ceilings"
+# A term of the model is switched off by holding its parameters at these values.
+TERMS = {
+    "stages": {"staged": 0},
+    "signals": {"queued": 0},
+    "street terms": {"queue_room": 0, "cross_street": 0, "log_blocked": np.log(1e6)},
+}
+FOR_FIRST_DAY = "nothing", "parameter draws", "validation"
+FOR_UXSIM = "nothing", "street terms", "margin"
+FOR_GRID = "nothing", "street terms", "trial of ceilings"
 CITIES = range(5000, 5006)
 MORNINGS = range(300, 312)
 THRESHOLD = 900  # veh in UXsim's grid: the best that `pays` finds
@@ -35,12 +43,19 @@ MISLED = 1.6  # the stated jam, over the true one
 
 
 def learner_without(part, city, seed):
+    model_of.cache_clear()  # learners share a model, whose prior the last one may have changed
     learner = irlmfd.make_controller("irl-dyna", city, seed)
     algorithm = learner._algorithm
     if part == "trial of ceilings":
         learner._reviews.remove(learner._trial.review)
     elif part == "wait for congestion":
         algorithm.state.congested = True
+    elif part in TERMS:
+        prior = learner._fitter.model.prior
+        for name, value in TERMS[part].items():
+            at = prior.place[name]
+            prior.mean[at] = value
+            prior.precision[at, at] *= 1e10
     else:
         algorithm.settings = replace(algorithm.settings, **SETTINGS[part])
     return learner
@@ -109,13 +124,13 @@ def grid(parts):
 
 
 CASES = {
-    "random cities": lambda: {part: random_cities(part) for part in SETTINGS},
-    "first day": lambda: {part: first_day(part) for part in ("nothing", "parameter draws")},
+    "random cities": lambda: {part: random_cities(part) for part in SETTINGS | TERMS},
+    "first day": lambda: {part: first_day(part) for part in FOR_FIRST_DAY},
     "quiet cities": lambda: {
         part: [quiet_city(part, k) for k in CITIES] for part in ("nothing", "wait for congestion")
     },
-    "UXsim": lambda: {part: uxsim(part) for part in FOR_VEHICLES},
-    "SUMO grid": lambda: grid(["nothing", "trial of ceilings"]),
+    "UXsim": lambda: {part: uxsim(part) for part in FOR_UXSIM},
+    "SUMO grid": lambda: grid(FOR_GRID),
 }
 
 

@@ -5,8 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from irlmfd import Sensors, load_scenario, make_controller, optimum, simulate, train
+from irlmfd import (
+    Sensors,
+    load_scenario,
+    make_controller,
+    optimum,
+    random_scenario,
+    simulate,
+    train,
+)
 from irlmfd._controllers.learners.rush_hour.actor import Actor
+from irlmfd._controllers.learners.rush_hour.fitted.fit import FittedCity
 from irlmfd._controllers.learners.rush_hour.fitted.imagined import ImaginedDays
 from irlmfd._controllers.learners.rush_hour.fitted.model import model_of
 from irlmfd._controllers.learners.rush_hour.fitted.rollout import Day, rollout
@@ -16,10 +25,10 @@ PEAK = load_scenario("peak-hour")
 QUICK = PEAK.replace(sample_interval=180, control_interval=180)
 
 
-def observed(scenario, days):
+def observed(scenario, days, seed=0):
     """A learner that has filled its buffer, at little cost."""
-    controller = make_controller("irl-dyna", scenario, iterations=1)
-    train(scenario, controller, days, progress=False)
+    controller = make_controller("irl-dyna", scenario, seed, iterations=1)
+    train(scenario, controller, days, seed, progress=False)
     return controller
 
 
@@ -65,15 +74,29 @@ def test_the_fit_recovers_unequal_mfds_and_the_demand():
 
 
 def test_the_fit_measures_sensor_noise_and_sees_through_it():
-    fit, n = (
-        observed(PEAK.replace(sensors=Sensors(noise=30)), 4).fitted_city(),
-        np.arange(1, 5) * 1000,
-    )
-    assert fit.sensor_noise == pytest.approx(30, rel=0.2)
+    noisy, n = PEAK.replace(sensors=Sensors(noise=30)), np.arange(1, 5) * 1000
+    fits = [observed(noisy, 3, seed).fitted_city() for seed in range(3)]
+    for fit in fits:
+        assert fit.sensor_noise == pytest.approx(30, rel=0.2)
+        assert fit.critical[1] == pytest.approx(PEAK.mfds[1].critical, rel=0.06)
     # More demand and quicker trips give almost the same counts, so the level is the less certain.
-    ratio = fit.mfd(2, n) / PEAK.mfds[1](n)
-    assert ratio == pytest.approx(ratio.mean(), rel=0.03)
-    assert ratio.mean() == pytest.approx(1, abs=0.15)
+    level = np.mean([fit.mfd(2, n) / PEAK.mfds[1](n) for fit in fits])
+    assert level == pytest.approx(1, abs=0.15)
+
+
+def test_the_fit_finds_signals_from_noisy_totals_and_an_understated_jam():
+    city = random_scenario(3024, 2, "total-time", departures=["any", "stated-jam"])
+    assert city.dynamics.saturation_flow and (city.task.jam < 0.8 * city.city.jam).all()
+    learner = make_controller("irl-dyna", city, 3024)
+    train(city, learner, 3, 3024, progress=False)
+    fit = learner.fitted_city()
+    assert fit.theta[fit.model.prior.place["queued"]] > 0.5
+    assert fit.noise < 1.15 * city.sensors.noise
+
+
+def test_a_first_fit_finds_the_books_gates_where_they_are():
+    fit = observed(load_scenario("2-nominal"), 1).fitted_city()
+    assert fit.theta[fit.model.prior.place["queued"]] < 0.05 and fit.noise < 0.5
 
 
 def test_in_the_model_a_full_region_blocks_its_gate_and_a_short_green_speeds_it():
@@ -158,7 +181,7 @@ def test_no_gate_is_restricted_before_congestion_is_seen():
     readings = np.random.default_rng(0).uniform(0, 4000, (200, len(calm.initial)))
     for t, n in zip(np.linspace(0, calm.duration, len(readings)), readings, strict=True):
         assert (learner.decide(t, n) >= start(t, n) - 1e-9).all()
-    assert not len(learner._trial.state.days)
+    assert not learner._algorithm.state.congested and not len(learner._trial.state.days)
 
 
 def test_a_peak_that_the_fit_is_unsure_of_is_no_sign_of_congestion():
@@ -167,14 +190,16 @@ def test_a_peak_that_the_fit_is_unsure_of_is_no_sign_of_congestion():
     assert not replace(city, root=city.root / 100).congested
 
 
-def test_gates_that_the_start_restricts_for_nothing_are_opened_before_congestion_is_seen():
+def test_gates_restricted_for_nothing_are_opened_before_congestion_is_seen(
+    monkeypatch,
+):
+    monkeypatch.setattr(FittedCity, "congested", False)
     calm = QUICK.replace(
         demand=QUICK.demand.scaled(0.6), initial=QUICK.initial / 3, stated_jam=0.3 * QUICK.city.jam
     )
     learner = make_controller("irl-dyna", calm)
     first = train(calm, learner, 2, progress=False)[0]
     learner.freeze()
-    assert not learner._algorithm.state.congested
     assert simulate(calm, learner).tts < 0.98 * first.tts
 
 

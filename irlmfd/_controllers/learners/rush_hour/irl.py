@@ -31,14 +31,12 @@ class Settings:
     memory: int = 24  # days that are compared
     probe_length: int = 10  # transitions for which a probe is held
     draws: int = 16  # from the posterior of θ
-    inflation: float = 0.7  # κ: their spread is widened by this times the fit's error
+    inflation: float = 1.5  # κ: their spread is widened by this times the fit's error
     decisive: float = 0.1  # p̄, the costate difference that fills a step, over the time left
-    pull: float = 0.2  # ω, the pull toward the safe policy where the draws disagree
     step: float = 0.6  # η on the first day
     decay: float = 0.06  # each step takes η this share of the way to its last value,
     last_step: float = 0.1  # which is this share of its first
     trained_step: float = 0.3  # the share with which it begins, if its start has learned already
-    warm_up: float = 16.0  # days before full steps are taken, if the fit explains nothing
     ridge: float = 1e-4  # the penalty on the change of the weights
     crowded: float = 0.3  # the share of jam from which a region may be protected
     fit: FitSettings = FitSettings()
@@ -141,13 +139,10 @@ class DampedIteration:
 
         # The damped step of rush-step, where alpha says how far the draws agree.
         alpha = np.sign(gamma).mean(axis=0) ** 2
-        back = np.clip(settings.pull * (1 - alpha) * (D - features @ safe), -1, 1)
-        change = alpha * gamma.mean(axis=0) - back
-        ready = min(1, (len(days.n) - 1) / (1 + settings.warm_up * posterior.error))
-        eta = settings.step * state.step_share * ready
-        state.step_share += settings.decay * ready * (settings.last_step - state.step_share)
+        change = settings.step * state.step_share * alpha * gamma.mean(axis=0)
+        state.step_share += settings.decay * (settings.last_step - state.step_share)
 
-        law = actor.law(self._moved(weights, safe, features, eta * change, data.jam))
+        law = actor.law(self._moved(weights, safe, features, change, data.jam))
         reason, size = "a step toward the critic's advice", math.sqrt(state.step_share)
         return Attempt(policy.by(law), True, reason, rank, posterior.error, probe_size=size)
 

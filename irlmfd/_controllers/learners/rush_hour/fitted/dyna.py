@@ -39,7 +39,6 @@ class Settings:
     iterations: int  # of L-BFGS after each real day
     days: int = 16  # imagined for improving the policy; twice as many validate it
     parameter_spread: float = 1.0  # of the imagined days, in standard deviations of a first fit
-    step_penalty: float = 0.5  # α, on moving the gates; it grows with the fit's error and its days
     ridge: float = 1e-4  # keeps the search from stretching directions that no imagined day takes
     restart: bool = True  # whether to search afresh from a soft policy, on every other day
     softness: float = 4.0  # the default starting policy's weights, over those of that soft policy
@@ -105,22 +104,12 @@ class FitThenImprove:
     def _improve(
         self, days: ImaginedDays, ceiling: float, first: Array, present: Array, limit: Array | None
     ) -> Array:
-        """Minimise equation wrong-objective over the weights W ≤ `limit`, beginning at `first`.
-
-        For a fit to N days whose lasting error is e, that is::
-
-            mean log cost(W) + α e N mean (tanh D(W) - tanh D(present))²
-        """
-        settings, city = self.settings, days.city
-        features = days.features(present, ceiling)  # a row for each step of each imagined day
-        present_gates = np.tanh(features @ present)
-        eN = city.lasting_error * len(city.effects)
-        step_penalty = settings.step_penalty * eN / present_gates.size
-
+        """The weights W ≤ `limit` with the least mean log cost, searched for from `first`."""
         # The features are strongly correlated, so the search is made in whitened coordinates z,
         # in which a unit step in any direction changes D by about 1.
+        features = days.features(present, ceiling)  # a row for each step of each imagined day
         values, vectors = np.linalg.eigh(features.T @ features / len(features))
-        whitening, bounds = vectors / np.sqrt(values + settings.ridge), None
+        whitening, bounds = vectors / np.sqrt(values + self.settings.ridge), None
         if limit is not None:  # L-BFGS can bound its own coordinates, but no mixture of them
             whitening, bounds = np.eye(len(first)), Bounds(-np.inf, (limit - first).ravel())
 
@@ -128,14 +117,10 @@ class FitThenImprove:
             return first + whitening @ z.reshape(first.shape)
 
         def objective(z: Array) -> tuple[float, Array]:
-            W = weights(z)
-            loss, gradient = days.log_cost_and_gradient(W, ceiling)
-            gates = np.tanh(features @ W)
-            loss += step_penalty * ((gates - present_gates) ** 2).sum()
-            gradient += 2 * step_penalty * features.T @ ((gates - present_gates) * (1 - gates**2))
+            loss, gradient = days.log_cost_and_gradient(weights(z), ceiling)
             return loss, (whitening.T @ gradient).ravel()
 
-        options = dict.fromkeys(["maxfun", "maxiter", "maxcor"], settings.iterations)
+        options = dict.fromkeys(["maxfun", "maxiter", "maxcor"], self.settings.iterations)
         z = np.zeros(first.size)
         return weights(
             minimize(objective, z, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
@@ -154,9 +139,9 @@ class Dyna(Learner):
     no critic, and solves no Bellman equation. The ``td_error`` in its log is the error of its fit.
 
     The model allows for trip lengths, queues at the gates, mornings that differ and destinations
-    that no sensor reports. The rougher its fit, the less the gates may change in a day. A change
-    is kept only if, on imagined days that it was not trained on, it saves more than the model errs.
-    For total time, it restricts no gate beyond its start until it has seen congestion.
+    that no sensor reports. A change is kept only if, on imagined days that it was not trained on,
+    it saves more than the model errs. For total time, it restricts no gate beyond its start until
+    it has seen congestion.
 
     For total time it also learns a *ceiling*: the share of their range to which all gates open. A
     model that fits roughly is a poor judge of that, so ceilings are tried on real days, every other
@@ -182,7 +167,7 @@ class Dyna(Learner):
         start: Controller | None = None,
         *,
         exploration: float = 0.3,
-        caution: float = 0.25,
+        caution: float = 0.1,
         iterations: int = 25,
         buffer_size: int | None = None,
     ) -> None:

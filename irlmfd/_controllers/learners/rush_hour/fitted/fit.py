@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag, cho_factor, cho_solve, solve_triangular
+from scipy.linalg import block_diag, cholesky, solve_triangular
+from scipy.optimize import least_squares
 
 from irlmfd._checks import Array, count
 from irlmfd._controllers.task import Task
@@ -23,12 +24,10 @@ from .model import TINY, Model
 from .observer import observer_of
 
 FINEST = 1e-3  # of the mean reading: no prediction is trusted to be better than this
+GAINS = 1, 1 / 2, 1 / 4  # among which a fit chooses, as shares of the observer's largest
 PLAUSIBLE = 200  # draws of the peak. The highest lies nearly three standard deviations up
-LEAST_GAIN = 0.2  # of the observer's gain for exact sensors
 LARGEST_CORRELATION = 0.95  # that is believed, between one error and the next
-LAST_STEPS = 4  # of a fit, which allow for that correlation
-LARGEST_EFFECT = 20  # in standard deviations
-DAMPING_FACTOR, TRIALS = 6, 12  # a step that fails is tried again with more damping, this often
+TRIALS = 8  # the most points that one round of the search may try
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,6 @@ class FittedCity:
     Attributes:
         model, theta, effects: The equations, their parameters, and each day's effects.
         days: What they were fitted to.
-        gain: The observer's.
         root: The upper Cholesky factor of the precision of θ and the effects.
         noise: The root-mean-square error of the predictions, in veh.
         sensor_noise: The part of it that is new at each reading, in veh.
@@ -49,7 +47,6 @@ class FittedCity:
     theta: Array
     effects: Array
     days: Days
-    gain: float
     root: Array
     noise: float
     sensor_noise: float
@@ -68,7 +65,7 @@ class FittedCity:
     @property
     def lasting_error(self) -> float:
         """The part of `error` that is not the sensors' noise, and so is the model's own."""
-        return self.error * _lasting_share(self.noise, self.sensor_noise) ** 0.5
+        return self.error * max(1 - (self.sensor_noise / (self.noise + TINY)) ** 2, 0) ** 0.5
 
     @property
     def tomorrow(self) -> Array:
@@ -115,104 +112,105 @@ class FittedCity:
         return x[np.abs(b * x + x**a - 1).argmin(axis=0), 0] * np.exp(log_scale)
 
 
-def fit_city(model: Model, days: Days, theta: Array, effects: Array, iterations: int) -> FittedCity:
-    """Improve on `theta` and the days' `effects`, until a step saves less than one reading's worth.
+def fit_city(model: Model, days: Days, theta: Array, effects: Array, rounds: int) -> FittedCity:
+    """Improve on `theta` and the days' `effects` for these `rounds`, and then for a last one.
 
-    Errors that persist from one reading to the next are worth fewer readings, but only the last
-    steps allow for that. Far from the answer every error persists, and the prior would win.
+    Each round weighs the readings by the errors that the one before has left. Errors that persist
+    from one reading to the next are worth fewer readings, but only the last round allows for that.
+    Far from the answer every error persists, and the prior would win.
     """
-    fit, traffic = _Fit(model, days, np.append(theta, effects)), model.prior.traffic
-    for correlated, steps in (False, iterations), (True, LAST_STEPS):
-        for _ in range(steps):
-            if not fit.step(correlated) > 1:
-                break
+    problem, traffic = _Problem(model, days), model.prior.traffic
+    point = np.append(theta, effects)
+    for _ in range(rounds):
+        point = problem.solve(point)
+    point = problem.solve(point, correlated=True)
+
+    errors, seen = problem.errors(point, problem.gain), days.seen[:, 1:]
+    # A second difference of independent errors has six times their variance.
+    jumps = np.diff(errors, 2, axis=1)[seen[:, 2:] & seen[:, 1:-1] & seen[:, :-2]]
     return FittedCity(
         model,
-        fit.point[: len(theta)],
-        fit.point[len(theta) :].reshape(effects.shape),
+        point[: len(theta)],
+        point[len(theta) :].reshape(effects.shape),
         days,
-        fit.gain,
-        np.linalg.cholesky(fit.information + fit.precision).T,
-        *fit.noise(),
-        richness(fit.information[traffic, traffic]),
+        root=cholesky(problem.information + problem.precision),
+        noise=float(np.sqrt(np.mean(errors[seen] ** 2))),
+        sensor_noise=float(np.sqrt((jumps**2).sum() / max(jumps.size, 1) / 6)),
+        richness=richness(problem.information[traffic, traffic]),
     )
 
 
-def _lasting_share(noise: float, sensor_noise: float) -> float:
-    """The share of the errors' variance that is not new at each reading."""
-    return max(1 - (sensor_noise / (noise + TINY)) ** 2, 0)
+class _Problem:
+    """Equation wrong-fit, as a function of the *point* that lists θ and then every day's effects.
 
-
-class _Fit:
-    """Levenberg-Marquardt with bounds, on the `point` that lists θ and then every day's effects.
-
-    SciPy's `least_squares` would need the whole Jacobian at once, which is most of a gigabyte for
-    twenty regions. Here the normal equations are added up day by day.
+    Attributes:
+        gain: The observer's, in the latest search.
+        precision: Of the prior on the point.
+        information: JᵀJ of the weighted readings alone, at the latest solution.
     """
 
-    def __init__(self, model: Model, days: Days, point: Array) -> None:
-        self._days, self._observer, self._damping = days, observer_of(model), 1.0
-        prior, size = model.prior, len(model.prior.mean)
-        spread = np.tile(prior.effect_spread, len(days.n))
-        own = np.arange(size, len(point)).reshape(len(days.n), -1)
+    def __init__(self, model: Model, days: Days) -> None:
+        self._days, self._observer, prior = days, observer_of(model), model.prior
+        size, spread = len(prior.mean), np.tile(prior.effect_spread, len(days.n))
+        own = size + np.arange(len(spread)).reshape(len(days.n), -1)
         self._used = [np.append(np.arange(size), effects) for effects in own]  # by each day
-        self._mean = np.append(prior.mean, 0 * spread)
-        self._lower = np.append(prior.lower, -LARGEST_EFFECT * spread)
-        self._upper = np.append(prior.upper, LARGEST_EFFECT * spread)
+        self._mean, free = np.append(prior.mean, 0 * spread), np.full_like(spread, np.inf)
+        self._bounds = np.append(prior.lower, -free), np.append(prior.upper, free)
         self.precision = block_diag(prior.precision, np.diag(spread**-2))
-        self.point, self.gain = point, self._observer.gain
-        self.errors = self._errors_at(point)
+        self.gain, self.information = self._observer.gain, np.zeros_like(self.precision)
 
-    def noise(self) -> tuple[float, float]:
-        """The root-mean-square error in veh, and the part of it that is new at each reading."""
-        seen, errors = self._days.seen[:, 1:], self.errors
-        # A second difference of independent errors has six times their variance.
-        jumps = np.diff(errors, 2, axis=1)[seen[:, 2:] & seen[:, 1:-1] & seen[:, :-2]]
-        variances = np.mean(errors[seen] ** 2), (jumps**2).sum() / max(jumps.size, 1) / 6
-        return float(np.sqrt(variances[0])), float(np.sqrt(variances[1]))
-
-    def step(self, correlated: bool) -> float:
-        """Move to a better point if there is one near, and return by how much the loss fell."""
-        # Corrections let sensor noise into the state, and the fit would raise the speeds to wash it
-        # out. So, as in a Kalman filter, the gain falls with the sensors' share of the error.
-        share = np.clip(2 * _lasting_share(*self.noise()), LEAST_GAIN, 1)
-        self.gain = float(share) * self._observer.gain
-        self.errors, point, days = self._errors_at(self.point), self.point, self._days
-        weight = self._weights(correlated)
-
-        def loss(errors: Array, point: Array) -> float:
-            offset = point - self._mean
-            return float((weight * errors**2).sum() + offset @ self.precision @ offset)
-
-        self.information, descent = 0 * self.precision, self.precision @ (self._mean - point)
-        for d, used in enumerate(self._used):
-            root = np.sqrt(weight[d]).ravel()
-            rows = root[:, None] * self._observer.jacobian(days, d, point[used], self.gain)
-            self.information[np.ix_(used, used)] += rows.T @ rows
-            descent[used] += rows.T @ (root * self.errors[d].ravel())
-        # A parameter that is pressed against its bound sits this step out.
-        free = ~((point <= self._lower) & (descent < 0) | (point >= self._upper) & (descent > 0))
-        for _ in range(TRIALS):
-            trial, system = point.copy(), self.information + (1 + self._damping) * self.precision
-            trial[free] += cho_solve(cho_factor(system[np.ix_(free, free)]), descent[free])
-            trial = np.clip(trial, self._lower, self._upper)
-            errors = self._errors_at(trial)
-            if (fall := loss(self.errors, point) - loss(errors, trial)) > 0:
-                self.point, self.errors = trial, errors
-                self._damping /= DAMPING_FACTOR
-                return fall
-            self._damping = DAMPING_FACTOR * max(self._damping, 1 / DAMPING_FACTOR)
-        return 0.0
-
-    def _errors_at(self, point: Array) -> Array:
+    def errors(self, point: Array, gain: float) -> Array:
+        """Reading less prediction in veh, shape (days, steps, readings); zero where none counts."""
         days, predict = self._days, self._observer.predict
-        predicted = [predict(days, d, point[k], self.gain) for d, k in enumerate(self._used)]
+        predicted = [predict(days, d, point[used], gain) for d, used in enumerate(self._used)]
         return np.where(days.seen[:, 1:, None], days.n[:, 1:] - predicted, 0)
 
-    def _weights(self, correlated: bool) -> Array:
+    def solve(self, first: Array, correlated: bool = False) -> Array:
+        """Search from the point `first`, until a step saves less than one reading's worth.
+
+        The Jacobian J of all the residuals r would fill most of a gigabyte for twenty regions. But
+        a least-squares search depends on rᵀr, Jᵀr and JᵀJ alone, which can be added up day by day.
+        So SciPy is given the few rows that have the same three sums: the upper Cholesky factor of
+        [r J]ᵀ[r J], whose first column is (|r|, 0, ..., 0).
+        """
+        # Corrections let sensor noise into the state, and the fit would raise the speeds to wash it
+        # out. So, as in a Kalman filter, the gain is the one that predicts best.
+        gains = [share * self._observer.gain for share in GAINS]
+        self.gain = gain = min(gains, key=lambda gain: np.linalg.norm(self.errors(first, gain)))
+        weight = self._weights(self.errors(first, gain), correlated)
+
+        def loss(point: Array, errors: Array) -> float:
+            """rᵀr, and 1 more so that a perfect fit has a Cholesky factor too."""
+            offset = point - self._mean
+            return float((weight * errors**2).sum() + offset @ self.precision @ offset + 1)
+
+        def residuals(point: Array) -> Array:
+            return np.append(loss(point, self.errors(point, gain)) ** 0.5, np.zeros_like(point))
+
+        def jacobian(point: Array) -> Array:
+            errors, Jr = self.errors(point, gain), self.precision @ (point - self._mean)
+            self.information = np.zeros_like(self.precision)
+            for d, used in enumerate(self._used):
+                scale = np.sqrt(weight[d]).ravel()
+                J = -scale[:, None] * self._observer.jacobian(self._days, d, point[used], gain)
+                self.information[np.ix_(used, used)] += J.T @ J
+                Jr[used] += J.T @ (scale * errors[d].ravel())
+            sums = [[loss(point, errors), Jr], [Jr[:, None], self.information + self.precision]]
+            return cholesky(np.block(sums))[:, 1:]
+
+        return least_squares(
+            residuals,
+            np.clip(first, *self._bounds),
+            jacobian,
+            self._bounds,
+            x_scale="jac",
+            ftol=1 / loss(first, self.errors(first, gain)),
+            max_nfev=TRIALS,
+        ).x
+
+    def _weights(self, errors: Array, correlated: bool) -> Array:
         """One over the variance of each error, times (1 - ρ) / (1 + ρ) for their correlation ρ."""
-        errors, seen = self.errors, self._days.seen[:, 1:, None]
-        floor = FINEST * (self._days.n.mean() + 1)
+        seen, floor = self._days.seen[:, 1:, None], FINEST * (self._days.n.mean() + 1)
         variance = (errors**2).sum(axis=(0, 1)) / seen.sum() + floor**2
         covariance = (errors[:, 1:] * errors[:, :-1]).sum(axis=(0, 1)) / seen.sum()
         rho = np.clip(covariance / variance, 0, LARGEST_CORRELATION) if correlated else 0

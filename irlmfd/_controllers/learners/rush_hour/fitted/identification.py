@@ -15,7 +15,7 @@ from .fit import FittedCity, fit_city
 from .model import Model, model_of
 
 FEWEST = 10  # readings for a fit
-ITERATIONS = 60  # of a first fit. A later one starts from the last, and needs far fewer
+ROUNDS = 8  # of a first fit. A later one starts from the last, and needs fewer as the days add up
 CHANGED = 3.0  # a city has changed if its fit is this many times rougher than before
 ROUGH = 0.015  # and has a `FittedCity.error` above this
 MEMORY = 12  # days
@@ -88,9 +88,15 @@ class Identification:
             return None
         prior, last, known = self.model.prior, self._last_theta(), self.state.effects
         effects = np.array([known.get(str(int(k)), 0 * prior.effect_spread) for k in days.number])
-        if last is None:
-            return fit_city(self.model, days, prior.mean, effects, ITERATIONS)
-        return fit_city(self.model, days, last, effects, ITERATIONS // len(effects) ** 2)
+        if last is not None:
+            return fit_city(self.model, days, last, effects, max(ROUNDS // len(effects), 2))
+        # A first fit tries signals, and the book's gates. It could never return from σ = 0, where
+        # the signals' parameters have no gradient, so it goes there only on clear evidence.
+        unqueued = prior.mean.copy()
+        unqueued[prior.place["queued"]] = 0
+        signals = fit_city(self.model, days, prior.mean, effects, ROUNDS)
+        gates = fit_city(self.model, days, unqueued, effects, ROUNDS)
+        return gates if gates.noise < signals.noise / 2 else signals
 
     def _last_theta(self) -> Array | None:
         """θ of the last fit; or None if there is none, or its parts are not this model's."""

@@ -41,7 +41,7 @@ class Prior:
             "slope": (0.4 * ones, 0.4, 0, 3),  # b
             "queue_room": ([0.5], 0.3, 0, 2),  # κ
             "staged": ([0.4], 0.5, 0, 1),  # φ
-            "queued": ([0.4], 0.5, 0, 1),  # σ
+            "queued": ([0.9], 0.5, 0, 1),  # σ
             "log_saturation_flow": (np.log(narrower), 0.7, -free, free),  # s
             "log_blocked": (np.log(0.6 * task.jam), 0.7, -free, free),  # n^b
             "blocking_power": ([4.0], 2, 1.5, 10),  # γ
