@@ -1,6 +1,6 @@
 """What each part of `irl-dyna` is worth: ``python -m benchmarks.dyna_parts``.
 
-It rewrites results/dyna_parts.json in about a quarter of an hour, and needs UXsim and SUMO. Every
+It rewrites results/dyna_parts.json in about twenty minutes, and needs UXsim and SUMO. Every
 figure is a frozen policy's mean total time over that of a reference policy, on mornings that it has
 not seen. No morning here was used in tuning, though UXsim, the grid and one quiet city were.
 """

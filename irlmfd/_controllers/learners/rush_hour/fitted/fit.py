@@ -176,8 +176,9 @@ class _Problem:
         # Corrections let sensor noise into the state, and the fit would raise the speeds to wash it
         # out. So, as in a Kalman filter, the gain is the one that predicts best.
         gains = [share * self._observer.gain for share in GAINS]
-        self.gain = gain = min(gains, key=lambda gain: np.linalg.norm(self.errors(first, gain)))
-        weight = self._weights(self.errors(first, gain), correlated)
+        first_errors = {gain: self.errors(first, gain) for gain in gains}
+        self.gain = gain = min(gains, key=lambda gain: np.linalg.norm(first_errors[gain]))
+        weight = self._weights(first_errors[gain], correlated)
 
         def loss(point: Array, errors: Array) -> float:
             """rᵀr, and 1 more so that a perfect fit has a Cholesky factor too."""
@@ -204,7 +205,7 @@ class _Problem:
             jacobian,
             self._bounds,
             x_scale="jac",
-            ftol=1 / loss(first, self.errors(first, gain)),
+            ftol=1 / loss(first, first_errors[gain]),
             max_nfev=TRIALS,
         ).x
 
